@@ -44,9 +44,36 @@ class Account:
     def is_flat(self) -> bool:
         return not any(self.quantities) and not self.options.quantities
 
-    def wealth(self, prices: Sequence[float]) -> float:
+    def values(
+        self,
+        prices: Sequence[float],
+        books: Sequence[Book] | None = None,
+        mids: list[float] | None = None,
+    ) -> list[float]:
+        """The value of each asset in the account's books, or in these.
+
+        What is not held needs no price. `mids` are those behind `prices`, if not the latest.
+        """
+        quantities = self.quantities if books is None else self.holdings(books)
+        values = [held and held * price for held, price in zip(quantities, prices, strict=False)]
+        crosses, books = self._market.crosses, books or self.books
+        if crosses.symbols and crosses.held(books):
+            premiums = self._board.premiums(mids)
+            if premiums.any():
+                return (values + crosses.by_asset(premiums * crosses.amounts(books))).tolist()
+        return values
+
+    def gross_value(
+        self,
+        prices: Sequence[float],
+        books: Sequence[Book] | None = None,
+        mids: list[float] | None = None,
+    ) -> float:
+        return sum(map(abs, self.values(prices, books, mids)))
+
+    def wealth(self, prices: Sequence[float], mids: list[float] | None = None) -> float:
         now = self._clock.now
-        wealth = self.ledger.cash(now) + sum(values(self.quantities, prices))
+        wealth = self.ledger.cash(now) + sum(self.values(prices, mids=mids))
         return wealth + self.options.value(now[0], prices) if self.options.quantities else wealth
 
     def trade(
@@ -60,7 +87,7 @@ class Account:
         self.books[symbol] = after
         self.quantities = self.holdings(self.books)
 
-        cash = realised and realised * self._board.price(base_and_quote[not in_quote])
+        cash = realised and realised * self._board.leg_price(symbol, not in_quote)
         value_at_last_mark = 0.0
         for asset, change in zip(
             base_and_quote, (after[0] - before[0], after[1] - before[1]), strict=True
@@ -72,6 +99,11 @@ class Account:
                 ledger.last_prices[asset] = self._board.price(asset)
             value_at_last_mark += change * ledger.last_prices.item(asset)
             ledger.quantities[asset] = self.quantities[asset]
+        if symbol in self._market.universe.crosses:
+            first = len(self.quantities) + self._market.crosses.first_leg(symbol)
+            legs = slice(first, first + 2)
+            value_at_last_mark += (after - ledger.quantities[legs]) @ ledger.last_prices[legs]
+            ledger.quantities[legs] = after
         totals = ledger.totals
         totals[CASH_BALANCE] += cash - fee
         # The next mark credits the new quantity with the whole bar's move; this takes back the
@@ -96,14 +128,5 @@ class Account:
     def pay_swap(self) -> None:
         now = self._clock.now
         self.ledger.accrue(now)
-        held = np.array(values(self.quantities, self._board.prices()))
+        held = np.array(self.values(self._board.prices()))
         self.ledger.totals[INTEREST] += self._market.interest.swap_rates(now[0]).on_assets(held)
-
-
-def values(quantities: Sequence[float], prices: Sequence[float]) -> list[float]:
-    """Each holding in the account's currency. What is not held needs no price."""
-    return [held and held * price for held, price in zip(quantities, prices, strict=False)]
-
-
-def gross_value(quantities: Sequence[float], prices: Sequence[float]) -> float:
-    return sum(map(abs, values(quantities, prices)))

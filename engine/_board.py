@@ -4,8 +4,12 @@ from datetime import datetime
 from math import nan
 from typing import NamedTuple
 
+import numpy as np
+
+from tailbound.engine._arrays import Floats
 from tailbound.engine._clock import DECISION, QUOTE, Clock, Moment
 from tailbound.engine._market import Market
+from tailbound.engine._sampling import NO_QUOTE
 from tailbound.engine._tape import Chunk, Tape
 from tailbound.engine._times import to_datetime
 from tailbound.engine._universe import CASH
@@ -72,6 +76,10 @@ class Board:
         name = self._market.universe.symbols[symbol]
         return Tick(chunk.time[at], name, chunk.bid[at], chunk.ask[at])
 
+    def quote_time(self, symbol: int) -> int:
+        latest = self.latest(symbol)
+        return latest[0].time[latest[1]] if latest else NO_QUOTE
+
     def mid(self, symbol: int) -> float:
         if (mark := self._mark()) is not None:
             return self._market.mids.item(symbol, mark)
@@ -96,17 +104,30 @@ class Board:
         mid, parent = self.mid(route.symbol), self.price(route.parent)
         return parent / mid if route.inverted else parent * mid
 
+    def premiums(self, mids: list[float] | None = None) -> Floats:
+        """What to add to the price of each leg of a cross, at the latest mids or at these."""
+        market = self._market
+        if (mark := self._mark()) is not None:
+            return market.premiums[mark]
+        times = [self.quote_time(symbol) for symbol in range(len(self._tapes))]
+        if min(times) >= (oldest := market.oldest_tradable(self._clock.now[0])):
+            return np.zeros(len(market.crosses.assets))
+        return market.crosses.premiums(mids or self.mids(), times, oldest)
+
+    def leg_price(self, symbol: int, leg: int) -> float:
+        """The price of a symbol's first (0) or second (1) currency, as its book is marked."""
+        universe = self._market.universe
+        price = self.price(universe.legs[symbol][leg])
+        if symbol in universe.crosses:
+            price += self.premiums().item(self._market.crosses.first_leg(symbol) + leg)
+        return price
+
     def is_fresh(self, symbol: int) -> bool:
         """Whether the symbol can be traded. A daily price carried over a holiday cannot."""
         market, time = self._market, self._clock.now[0]
         if not market.calendar.dated and (mark := self._mark()) is not None:
             return market.fresh_symbols.item(symbol, mark)
-        if (latest := self.latest(symbol)) is None:
-            return False
-        oldest, marks = market.oldest_fresh(time), market.calendar.marks
-        if market.calendar.dated and time >= marks[0]:
-            oldest = max(oldest, marks.item(marks.searchsorted(time, side="right") - 1))
-        return latest[0].time[latest[1]] >= oldest
+        return self.quote_time(symbol) >= market.oldest_tradable(time)
 
     def is_tradable(self, asset: int) -> bool:
         """Whether every quote that the asset's price rests on is fresh."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from math import isnan
 
-from tailbound.engine._account import Account, gross_value
+from tailbound.engine._account import Account
 from tailbound.engine._board import Board
 from tailbound.engine._book import Book
 from tailbound.engine._clock import DECISION, Clock
@@ -50,9 +50,7 @@ class Broker:
             OrderBook(symbol, clock, board, hours, Filling(self, account).fill_matches)
             for symbol, hours in enumerate(market.hours)
         ]
-        self.margin = MarginWatch(
-            market, clock, board, account, max_leverage, self._stop_out, journal.warn
-        )
+        self.margin = MarginWatch(market, clock, board, account, max_leverage, self._stop_out)
         self.desk = OptionDesk(self)
         self.on_fill: Callable[[Fill], None] | None = None
         self.on_reject: Callable[[Order], None] | None = None
@@ -130,7 +128,7 @@ class Broker:
 
     def describe(self, order: Order, price: float) -> Trade:
         quantity = -order._amount / price if order._in_quote else order._amount
-        rate = self._board.price(self._market.universe.legs[order._symbol][1])
+        rate = self._board.leg_price(order._symbol, 1)
         return Trade(self._clock.now[0], order._name, quantity, price, abs(quantity) * price * rate)
 
     def projected_books(self) -> list[Book]:
@@ -150,13 +148,13 @@ class Broker:
         mids = self._board.mids()
         prices = self._market.universe.prices(mids)
         options = self.desk.projected() if order._at_market else self._account.options
-        before = gross_value(self._account.holdings(books), prices) + options.notional(prices)
+        before = self._account.gross_value(prices, books) + options.notional(prices)
         if order._option:
             options = options.after([(order._option, order._amount)])
         else:
             books, symbol = list(books), order._symbol
             books[symbol] = books[symbol].after(order._amount, mids[symbol], in_quote=False)[0]
-        after = gross_value(self._account.holdings(books), prices) + options.notional(prices)
+        after = self._account.gross_value(prices, books) + options.notional(prices)
         if isnan(after):
             return "it cannot be valued yet, because it or a pair that converts it has had no quote"
         allowed = self.max_leverage * self._account.wealth(prices)

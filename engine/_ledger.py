@@ -17,19 +17,21 @@ class Ledger:
     """Quantities stay constant between fills, so rows can be written long after their time.
 
     Interest is simple between marks, on the values at the last mark, and joins cash at each mark.
+    `quantities`, `held` and the prices have a column for each asset, and then for each leg of a
+    cross, whose price is its premium.
     """
 
     def __init__(self, market: Market, wealth: float) -> None:
-        calendar, assets = market.calendar, len(market.universe.assets)
+        calendar, columns = market.calendar, market.ledger_prices.shape[1]
         self._market = market
         self.first_mark = int(calendar.start_mark[calendar.first_traded_bar])
         self.times = calendar.marks[self.first_mark :].copy()
         self.times[0] = calendar.opens
         self.rows = np.zeros((len(self.times), WEALTH + 1))
-        self.held = np.zeros((len(self.times), assets))
+        self.held = np.zeros((len(self.times), columns))
         self.rows[0, [CASH_BALANCE, WEALTH]] = wealth
-        self.quantities = np.zeros(assets)
-        self.last_prices = market.prices[self.first_mark].copy()
+        self.quantities = np.zeros(columns)
+        self.last_prices = market.ledger_prices[self.first_mark].copy()
         self.totals = self.rows[0, :WEALTH].copy()
         # The kernel updates these with the rows, so that Ctrl-C cannot part the two.
         self._progress = np.array([1, calendar.opens])
@@ -47,7 +49,7 @@ class Ledger:
         interest = self._market.interest
         written = _write_rows(
             self.times,
-            self._market.prices[self.first_mark :],
+            self._market.ledger_prices[self.first_mark :],
             self.rows,
             self.held,
             self._progress,
@@ -108,7 +110,7 @@ def _interest(
     while end > start:
         since = max(start, rate_times[row])
         annual = cash * (long[row, -1] if cash > 0 else short[row, -1])
-        for asset in range(len(quantities)):
+        for asset in range(long.shape[1] - 1):
             if quantities[asset] != 0:
                 rate = long[row, asset] if quantities[asset] > 0 else short[row, asset]
                 annual += quantities[asset] * prices[asset] * rate

@@ -140,7 +140,7 @@ class Loop:
             parts.broker.end(order, "expired")
         parts.day_orders.clear()
         if calendar.has_session:
-            parts.before_close[parts.clock.now[0]] = parts.account.quantities
+            parts.before_close[parts.clock.now[0]] = parts.account.ledger.quantities.copy()
             if parts.account.options.quantities:
                 parts.broker.desk.before_close[parts.clock.now[0]] = parts.account.options
             parts.broker.close_out(SESSION_CLOSE_REASON)

@@ -1,13 +1,15 @@
 """The stop-out: positions are closed when wealth falls below half of the margin they need."""
 
 from collections.abc import Callable
+from math import inf
 
-from tailbound.engine._account import Account, gross_value
+from tailbound.engine._account import Account
 from tailbound.engine._board import Board
 from tailbound.engine._clock import MARGIN, QUOTE, Clock
 from tailbound.engine._market import Market
 from tailbound.engine._matching import extremes
 from tailbound.engine._scan import Levels, scan
+from tailbound.engine._times import NEVER
 
 _STOP_OUT_LEVEL = 0.5
 _WIDEST_BAND = 0.02
@@ -32,10 +34,9 @@ class MarginWatch:
         account: Account,
         max_leverage: float,
         on_breach: OnBreach,
-        warn: Callable[[str], None],
     ) -> None:
         self._market, self._clock, self._board, self._account = market, clock, board, account
-        self._on_breach, self._warn = on_breach, warn
+        self._on_breach = on_breach
         self._required = _STOP_OUT_LEVEL / max_leverage
         universe = market.universe
         self._paths = [universe.path(asset) for asset in range(len(universe.assets))]
@@ -61,27 +62,13 @@ class MarginWatch:
     def check(self) -> bool:
         """Close everything if the margin is breached now, set new bands, and say if it was."""
         breached = False
-        if not self._account.is_flat() and not self._misprices_a_cross():
+        if not self._account.is_flat():
             mids = self._board.mids()
             extreme = self._breaching_extreme(mids)
             if breached := extreme is not None or self._surplus(mids)[0] < 0:
                 self._on_breach(extreme)
         self.set_bands()
         return breached
-
-    def _misprices_a_cross(self) -> bool:
-        """A cross is valued through other pairs, which gives nonsense if only some are stale."""
-        mispriced = any(
-            len({self._board.is_fresh(symbol) for symbol in path}) > 1
-            for cross, path in self._crosses.items()
-            if self._account.books[cross].base
-        )
-        if mispriced:
-            self._warn(
-                "A cross was held while one of the pairs that value it was stale. Its marks are "
-                "unreliable there, and no stop-out was made."
-            )
-        return mispriced
 
     def set_bands(self) -> None:
         self._plan += 1
@@ -93,6 +80,8 @@ class MarginWatch:
             held += [self._paths[asset] for asset in options.units]
         if not held:
             return
+        at_own_quote = self._follow_crosses()
+        held += at_own_quote
         mids = self._board.mids()
         surplus, gross = self._surplus(mids)
         interest = self._market.interest.largest_rate * _INTEREST_DAYS / 365
@@ -102,21 +91,48 @@ class MarginWatch:
             end = calendar.end.item(min(calendar.closed_bars(now), len(calendar.end) - 1))
             surplus -= options.largest_drift(now[0], end, self._market.universe.prices(mids))
         # A move of w in every symbol changes no value by more than 1.1 x depth x w of itself.
-        sensitivity = 1.1 * self._depth * (1 + self._required)
+        sensitivity = 1.1 * (self._depth + bool(at_own_quote)) * (1 + self._required)
         width = min(max(surplus, 0.0) / (2 * sensitivity * gross), _WIDEST_BAND)
         self._reserve = surplus - sensitivity * width * gross
         self._risk_of_trading = 2 * (self._required + 2 * sensitivity * width + 2 * interest)
         for symbol in sorted({symbol for path in held for symbol in path}):
             low, high = mids[symbol] * (1 - width), mids[symbol] * (1 + width)
+            if at_own_quote and not self._board.is_fresh(symbol):
+                low = high = inf  # Its next quote changes how a cross is marked, at any price.
             self._bands[symbol] = Levels(low, high, low, high)
             self._watch(symbol)
+
+    def _follow_crosses(self) -> list[list[int]]:
+        """The symbols behind each held cross that has a stale pair. No quote tells when another
+        pair goes stale, so an event is set for the first time at which one can."""
+        market, board = self._market, self._board
+        held = market.crosses.held(self._account.books)
+        if not held:
+            return []
+        fresh = {pair for cross in held for pair in self._crosses[cross] if board.is_fresh(pair)}
+        now, marks = self._clock.now[0], market.calendar.marks
+        due = NEVER
+        if market.calendar.dated and now < marks[-1]:
+            due = marks.item(marks.searchsorted(now, side="right"))
+        elif fresh and not market.calendar.dated:
+            due = max(min(map(board.quote_time, fresh)) + market.max_quote_age, now) + 1
+        if due < NEVER:
+            self._clock.schedule((due, QUOTE, len(market.feeds), 0), self._age, self._plan)
+        return [[one, *self._crosses[one]] for one in held if not fresh >= set(self._crosses[one])]
+
+    def _age(self, plan: int) -> None:
+        if plan == self._plan:
+            if self._market.calendar.dated:  # The quotes that show a pair's holiday have just come.
+                self.check()
+            else:
+                self.set_bands()
 
     def _surplus(self, mids: list[float]) -> tuple[float, float]:
         """Wealth above the stop-out level, and the gross value of the positions."""
         prices = self._market.universe.prices(mids)
-        gross = gross_value(self._account.quantities, prices)
+        gross = self._account.gross_value(prices, mids=mids)
         gross += self._account.options.notional(prices)
-        return self._account.wealth(prices) - self._required * gross, gross
+        return self._account.wealth(prices, mids) - self._required * gross, gross
 
     def _breaching_extreme(self, mids: list[float]) -> tuple[int, float] | None:
         """The worst price of a bar that has just closed, if the margin was breached there.

@@ -7,6 +7,7 @@ from tailbound.data_adapters._durations import DAY, HOUR, MINUTE, parse_duration
 from tailbound.engine._arrays import Floats, Integers
 from tailbound.engine._calendar import OpenHours, build_calendar
 from tailbound.engine._costs import Costs
+from tailbound.engine._crosses import Crosses
 from tailbound.engine._frozen import frozen_bars
 from tailbound.engine._interest import Interest
 from tailbound.engine._sampling import Sampler
@@ -20,7 +21,10 @@ _FRESH_TIME = 90 * MINUTE
 
 
 class Market:
-    """Prices are mids at the calendar's marks: `mids` by symbol and `prices` by asset."""
+    """Prices are mids at the calendar's marks: `mids` by symbol and `prices` by asset.
+
+    `premiums` are what a cross's own quote adds to those prices, by the leg of each cross.
+    """
 
     def __init__(self, quotes: Quotes, settings: Settings) -> None:
         self.notes: list[str] = []
@@ -40,9 +44,17 @@ class Market:
         self._counts_age_in_bars = calendar.dated and settings.max_quote_age is None
 
         quote_times, self.mids = self._sample()
+        self.quote_times = quote_times
         self.prices = np.column_stack(universe.prices(self.mids)[:-1])
-        self.fresh_symbols = quote_times >= self._oldest_fresh_at_marks()
-        fresh_assets = np.array(
+        oldest_fresh = self._oldest_fresh_at_marks()
+        self.fresh_symbols = quote_times >= oldest_fresh
+        self.crosses = Crosses(universe, lag=0 if calendar.dated else self.max_quote_age)
+        oldest_tradable = calendar.marks if calendar.dated else oldest_fresh
+        self.premiums = self.crosses.premiums(self.mids, quote_times, oldest_tradable)
+        self.ledger_prices = (
+            np.hstack([self.prices, self.premiums]) if universe.crosses else self.prices
+        )
+        self.fresh_assets = fresh_assets = np.array(
             [
                 self.fresh_symbols[universe.path(at)].all(axis=0)
                 for at in range(len(universe.assets))
@@ -74,6 +86,13 @@ class Market:
             return time - self.max_quote_age
         marks = self.calendar.marks
         return int(marks[max(int(np.searchsorted(marks, time, side="right")) - 1 - _FRESH_BARS, 0)])
+
+    def oldest_tradable(self, time: int) -> int:
+        """The same, but a daily price that is carried over a holiday is too old."""
+        oldest, marks = self.oldest_fresh(time), self.calendar.marks
+        if self.calendar.dated and time >= marks[0]:
+            return max(oldest, marks.item(marks.searchsorted(time, side="right") - 1))
+        return oldest
 
     def _oldest_fresh_at_marks(self) -> Integers:
         marks = self.calendar.marks

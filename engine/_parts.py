@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tailbound.engine._account import Account, values
+from tailbound.engine._account import Account
 from tailbound.engine._arrays import Floats
 from tailbound.engine._board import Board
 from tailbound.engine._broker import Broker
@@ -30,7 +30,8 @@ class Parts:
         self.broker = Broker(market, clock, board, account, self.journal, settings.max_leverage)
         self.rebalancer = Rebalancer(market, board, account, self.broker)
         self.day_orders: list[Order] = []
-        self.before_close: dict[int, list[float]] = {}  # quantities, by the session's end
+        self.before_close: dict[int, Floats] = {}  # the ledger's quantities, by the session's end
+        self.crosses_at_risk: dict[int, list[float]] = {}  # the amounts of their legs, by bar
         self.shared: dict[Any, Any] = {}
         self.finished = False
 
@@ -46,9 +47,16 @@ class Parts:
         start = max(calendar.start.item(bar), self.account.ledger.times.item(0))
         return self.market.interest.over(start, calendar.end.item(bar))
 
+    def position_at_risk(self, bar: int) -> tuple[float, Floats]:
+        """The `target` whose VaR is forecast. Its crosses are kept, to work out its outcome."""
+        crosses = self.market.crosses
+        if crosses.symbols and crosses.held(books := self.broker.projected_books()):
+            self.crosses_at_risk[bar] = crosses.amounts(books)
+        return self.target()
+
     def target(self) -> tuple[float, Floats]:
         """Wealth, and the weights that will be held once the market orders have filled."""
         prices = self.board.prices()
         wealth = self.account.wealth(prices)
-        held = np.array(values(self.account.holdings(self.broker.projected_books()), prices))
+        held = np.array(self.account.values(prices, self.broker.projected_books()))
         return wealth, held / wealth if wealth > 0 else np.zeros_like(held)

@@ -109,10 +109,10 @@ class Rebalancer:
         room, wanted = self._broker.max_leverage, sum(map(abs, weights))
         room -= self._broker.desk.projected().notional(prices) / wealth
         if not all(tradable):
-            for asset, quantity in enumerate(self._account.holdings(books)):
+            for asset, value in enumerate(self._account.values(prices, books)):
                 if not tradable[asset]:
                     wanted -= abs(weights[asset])
-                    room -= abs(quantity and quantity * prices[asset]) / wealth
+                    room -= abs(value) / wealth
         room = max(room, 0.0)
         if wanted <= room + _DUST:
             return 1.0

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tailbound.engine._arrays import Floats, Integers
 from tailbound.engine._ledger import WEALTH
 from tailbound.engine._parts import Parts
 from tailbound.engine._risk_log import BarAtRisk, Level, RiskLog
@@ -49,6 +50,8 @@ def _outcomes(parts: Parts, at_risk: list[BarAtRisk]) -> pl.DataFrame:
     ends = market.calendar.end_mark[bars]
     returns = market.prices[ends] / market.prices[ends - 1] - 1
     move = np.where(weights != 0, weights * returns, 0.0).sum(axis=1)
+    if parts.crosses_at_risk:
+        move += _gain_of_premiums(parts, bars, returns) / wealth
     rows = ends - ledger.first_mark
     exposure = wealth * np.abs(weights).sum(axis=1)
     net_pnl = ledger.rows[rows, WEALTH] - ledger.rows[rows - 1, WEALTH]
@@ -74,6 +77,15 @@ def _outcomes(parts: Parts, at_risk: list[BarAtRisk]) -> pl.DataFrame:
             "pnl_short": wealth * ([one.short_interest for one in at_risk] - move),
         }
     )
+
+
+def _gain_of_premiums(parts: Parts, bars: Integers, returns: Floats) -> Floats:
+    """What crosses marked at their own quotes gained beyond their weights times `returns`."""
+    market, legs = parts.market, parts.market.crosses.assets
+    amounts = np.array([parts.crosses_at_risk.get(bar, [0.0] * len(legs)) for bar in bars.tolist()])
+    ends = market.calendar.end_mark[bars]
+    growth = 1 + np.nan_to_num(returns[:, legs])  # a leg in cash has no premium to grow
+    return (amounts * (market.premiums[ends] - growth * market.premiums[ends - 1])).sum(axis=1)
 
 
 def _days(parts: Parts, risk: RiskLog, outcomes: pl.DataFrame, closed_bars: int) -> pl.DataFrame:

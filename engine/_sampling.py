@@ -7,7 +7,7 @@ from tailbound.data_adapters._compiler import kernel
 from tailbound.engine._arrays import Floats, Integers, read_only
 from tailbound.engine._tape import Feed
 
-_NO_QUOTE = -(2**62)
+NO_QUOTE = -(2**62)
 _STRIDE = 32
 
 
@@ -16,7 +16,7 @@ class Sampler:
 
     def __init__(self, feed: Feed) -> None:
         self._feed, self._frames = feed, feed.frames()
-        self._before = _NO_QUOTE, np.nan  # the last quote before the chunk
+        self._before = NO_QUOTE, np.nan  # the last quote before the chunk
         self._chunk: tuple[Integers, Floats, Floats] | None = None
 
     def fill(self, marks: Integers, times: Integers, mids: Floats) -> None:

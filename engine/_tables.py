@@ -17,6 +17,7 @@ from tailbound.engine._ledger import (
     SPREAD_COST,
     WEALTH,
 )
+from tailbound.engine._market import Market
 from tailbound.engine._parts import Parts
 from tailbound.engine._risk_log import RiskLog
 from tailbound.engine._risk_table import risk_table
@@ -128,16 +129,18 @@ def _positions(
     returns = prices / parts.market.prices.take(marks - 1, axis=0) - 1
     returns[0] = 0.0
     held = ledger.held.take(rows, axis=0)
-    weights = before_close = _weights(held, prices, wealth)
+    weights = before_close = _weights(parts.market, held, marks, wealth)
     if closes := {time: q for time, q in parts.before_close.items() if time <= times[-1]}:
         at, before_close = times.searchsorted(list(closes)), weights.copy()
-        before_close[at] = _weights(np.array(list(closes.values())), prices[at], wealth[at])
+        before_close[at] = _weights(
+            parts.market, np.array(list(closes.values())), marks[at], wealth[at]
+        )
     names = pl.Series(assets)[np.tile(np.arange(len(assets), dtype=np.uint32), len(rows))]
     table = pl.DataFrame(
         {
             "time": time_column("time", np.repeat(times, len(assets))),
             "asset": names,
-            "quantity": held.ravel(),
+            "quantity": held[:, : len(assets)].ravel(),
             "weight": weights.ravel(),
             "weight_before_close": before_close.ravel(),
             "price": pl.Series(prices.ravel(), nan_to_null=True),
@@ -150,9 +153,14 @@ def _positions(
     return table.sort("time", maintain_order=True)
 
 
-def _weights(held: Floats, prices: Floats, wealth: Floats) -> Floats:
+def _weights(market: Market, held: Floats, marks: Integers, wealth: Floats) -> Floats:
+    """By asset, from the ledger's quantities."""
+    prices, assets = market.ledger_prices.take(marks, axis=0), len(market.universe.assets)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(held == 0, 0.0, held * prices / wealth[:, None])
+        weights = np.where(held == 0, 0.0, held * prices / wealth[:, None])
+        if market.crosses.symbols:
+            return weights[:, :assets] + market.crosses.by_asset(weights[:, assets:])
+    return weights
 
 
 def _seasonality(parts: Parts) -> pl.DataFrame:

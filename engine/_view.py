@@ -5,7 +5,6 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from tailbound.engine._account import values
 from tailbound.engine._arrays import ByAsset, Floats, by_asset
 from tailbound.engine._board import Tick
 from tailbound.engine._interest import Rates
@@ -82,7 +81,7 @@ class View:
     def weights(self) -> ByAsset:
         """What is held of each asset, as a fraction of wealth."""
         prices, account = self._parts.board.prices(), self._parts.account
-        held = np.array(values(account.quantities, prices))
+        held = np.array(account.values(prices))
         return by_asset(held / account.wealth(prices) if held.any() else held, self.assets)
 
     @property
@@ -153,6 +152,10 @@ class View:
         The rows are those of `returns`, or its last ones. Gives the series and their next √φ.
         """
         return self._parts.history.deseasonalize(np.asarray(series), self._parts.bar())
+
+    def _growth_over_closure(self) -> Floats | None:
+        """If a weekend or holiday follows the present bar, how many times larger its √φ is."""
+        return self._parts.history.growth_over_closure(self._parts.bar())
 
     def _realised(self) -> Floats:
         """A realised covariance matrix for each row of `deseasonalized`, in its units."""

@@ -81,17 +81,6 @@ def test_a_trailing_stop_fills_at_an_exact_touch(pips):
     assert traded(result) == [("trailing-stop", -1000, touch)]
 
 
-def test_a_cross_is_not_stopped_out_by_a_hole_in_a_pair_that_values_it():
-    quotes = closes(
-        EURJPY=[100] * 9,
-        EURUSD=[1, 1, None, None, None, None, None, 1 / 1.06, 1 / 1.06],
-        USDJPY=[100, 100, 100, 100, 100, 100, 106, 106, 106],
-    )
-    result = replay(quotes, order("EURJPY", -14e6))
-    assert result.summary()["stop_outs"] == 0
-    assert "marks are unreliable" in " ".join(result.warnings)
-
-
 def test_a_daily_price_carried_over_a_holiday_is_marked_and_not_traded():
     days = [date(2024, 1, day) for day in (8, 9, 10, 11)]
     table = pl.DataFrame({"date": days, "AAA": [1.0, 1, 1, 1], "BBB": [10.0, None, 12, 12]})
