@@ -25,14 +25,15 @@ _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name i
 _ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "BST": 1, "CET": 1, "CEST": 2}
 _ZONE_HOURS |= {"EET": 2, "EEST": 3, "JST": 9, "MSK": 3}
 _WORD = r"[^\W\d_]{3,10}\.?"
+_YEAR = r"(?:\d{4}|(?<!\s)\d\d|\d\d(?![:.]\d))"  # In "Jan 31 14:00", 14 is no year.
 
 STAMP = re.compile(
     rf"""'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
     (?P<date>
-        \d{{4}}[-/.年]\s?\d\d?[-/.月]\s?\d\d?日? | \d\d?[-/.]\s?\d\d?[-/.]\s?(?:\d{{4}}|\d\d)
+        \d{{4}}[-/.年]\s?\d\d?[-/.月]\s?\d\d?日? | \d\d?[-/.]\s?\d\d?[-/.]\s?{_YEAR}
       | (?:19|20)\d{{6}} | \d{{4}}[-/ ]{_WORD}[-/ ]\d\d?
-      | \d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_WORD}[-/, ]*(?:\d{{4}}|\d\d)
-      | {_WORD}[-/ ]\d\d?(?:st|nd|rd|th)?[-/, ]+(?:\d{{4}}|\d\d)
+      | \d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_WORD}[-/, ]*{_YEAR}
+      | {_WORD}[-/ ]\d\d?(?:st|nd|rd|th)?[-/, ]+{_YEAR}
     )(?:(?<=\d{{8}})\.0(?!\d))?
     (?:(?:[TD_:,;\s-]+|(?<=\d{{8}}))
         (?P<hour>\d\d|\d(?=[:.]|\s?[ap]m))

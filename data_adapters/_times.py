@@ -58,7 +58,7 @@ def epoch_unit(column: pl.Series) -> int | None:
     return next((unit for unit in units if 3e7 * SECOND < size * unit < 7e9 * SECOND), None)
 
 
-def _from_numbers(column: pl.Series, unit: int) -> np.ndarray:
+def from_numbers(column: pl.Series, unit: int) -> np.ndarray:
     if column.dtype == pl.String:
         column = column.str.strip_chars().str.replace(",", ".", literal=True)
     floats = column.cast(pl.Float64, strict=False).fill_null(np.nan).to_numpy()
@@ -115,7 +115,7 @@ class TimeReader:
                 _joined(column, block[self.columns[1]], self.clock_digits), self.day_first
             )
         if self.unit:
-            return _from_numbers(column, self.unit), NONE if self.unit == DAY else 0
+            return from_numbers(column, self.unit), NONE if self.unit == DAY else 0
         if column.dtype not in (pl.Date, pl.Datetime):
             return parse_text(as_text(column), self.day_first)
         zone = getattr(column.dtype, "time_zone", None)

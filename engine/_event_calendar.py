@@ -1,12 +1,10 @@
 """When scheduled news is released: a user's calendar file, and US payrolls by rule."""
 
-import csv
 import hashlib
-import io
-import re
 import unicodedata
-from collections.abc import Iterator
-from datetime import UTC, date, datetime, time, timedelta
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date, datetime, time, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,16 +12,12 @@ from typing import Any
 import numpy as np
 
 from tailbound.data_adapters import InputError
-from tailbound.data_adapters._files._raw import shorten
-from tailbound.data_adapters._text import decode_text
-from tailbound.data_adapters._zones import find_zone
 from tailbound.engine._arrays import Integers
-from tailbound.engine._times import NEW_YORK, rollover, to_nanoseconds
+from tailbound.engine._event_rows import Row, read_listing
+from tailbound.engine._event_times import release_times
+from tailbound.engine._times import NEW_YORK, to_nanoseconds
 
 Releases = dict[str, Integers]  # UTC times, by the event's name
-
-_HEADINGS = {"event": "name", "datetime": "time", "tz": "zone", "timezone": "zone"}
-_FIRST_YEAR, _LAST_YEAR = 1900, 2260
 
 
 def payroll_times(years: range) -> Integers:
@@ -50,17 +44,13 @@ def check_events(path: Any, payrolls: Any) -> None:
 
 def read_events(path: str | PathLike[str], *, needs_times: bool) -> Releases:
     """A CSV file of times, with a zone and a name for each. Dates will do unless `needs_times`."""
-    found: dict[str, set[int]] = {}
-    spellings: dict[str, str] = {}  # A name's first spelling stands for those that look like it.
-    for line, row in _rows(Path(path)):
-        name = unicodedata.normalize("NFKC", row.get("name") or "event")
-        name = spellings.setdefault(name.casefold().rstrip("."), name)
-        try:
-            found.setdefault(name, set()).add(_moment(row, needs_times))
-        except InputError as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
-    if not found:
+    listing = read_listing(Path(path))
+    if not listing.rows:
         raise InputError(f"{path} lists no events. Add a line for each, or leave the file out.")
+    times = release_times(Path(path), listing, needs_times=needs_times)
+    found: dict[str, set[int]] = {}
+    for name, moment in zip(_names(listing.rows), times, strict=True):
+        found.setdefault(name, set()).add(moment)
     return {name: np.array(sorted(found[name])) for name in sorted(found)}
 
 
@@ -69,51 +59,16 @@ def releases_hash(releases: Releases) -> str:
     return hashlib.sha256(ascii(listed).encode()).hexdigest()
 
 
-def _rows(path: Path) -> Iterator[tuple[int, dict[str, str]]]:
-    """Each line's number and cells. Empty lines and those that start with # are passed over."""
-    try:
-        text = decode_text(path.read_bytes(), str(path))
-    except OSError as error:
-        raise InputError(f"The file of events {path} cannot be read: {error.strerror}.") from None
-    lines = ["" if line.startswith("#") else line for line in io.StringIO(text)]
-    separator = max(",;\t", key=next((line for line in lines if line.strip()), "").count)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    headings: list[str] = []
-    try:
-        for cells in ([cell.strip() for cell in row] for row in reader if "".join(row).strip()):
-            if any(cells[len(headings) :]) and headings:
-                raise csv.Error("it has more cells than the heading. Put quotes around a name")
-            if headings:
-                yield reader.line_num, dict(zip(headings, cells, strict=False))
-                continue
-            headings = [_HEADINGS.get(cell.casefold(), cell.casefold()) for cell in cells]
-            if not {"date", "time"} & set(headings):
-                raise csv.Error("no column is named time or date. Start with time,zone,name")
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
+def _names(rows: list[Row]) -> list[str]:
+    """A name that several countries use, such as CPI, is a different event in each."""
+    names = _as_first_spelt(row.name or "event" for row in rows)
+    countries = _as_first_spelt(row.name and row.country for row in rows)
+    pairs = list(zip(names, countries, strict=True))
+    users = Counter(name for name, country in set(pairs) if country)
+    return [f"{country} {name}".strip() if users[name] > 1 else name for name, country in pairs]
 
 
-def _moment(row: dict[str, str], needs_time: bool) -> int:
-    written = f"{row.get('date', '')} {row.get('time', '')}".strip()
-    try:
-        moment = datetime.fromisoformat(re.sub(r"[ T](?=\d:)", " 0", written))
-    except ValueError:
-        moment = datetime.min
-    if not _FIRST_YEAR <= moment.year <= _LAST_YEAR:
-        raise InputError(f"{shorten(written)!r} is not a time. Write it like 2024-01-31 14:00.")
-    zone = find_zone(row["zone"]) if row.get("zone") else None
-    if len(written) <= len("2024-01-31"):
-        if needs_time:
-            raise InputError(
-                f"{written} has no time of day, so it lies in no one bar. Write it like "
-                "2024-01-31 14:00."
-            )
-        return rollover(moment.date()) - 1
-    if moment.tzinfo:
-        return to_nanoseconds(moment)
-    if zone is None:
-        raise InputError(
-            f"{written} has no time zone. Give one, such as America/New_York, in a column named "
-            "zone, or end the time with its offset."
-        )
-    return int(zone.to_utc(np.array([to_nanoseconds(moment.replace(tzinfo=UTC))]))[0])
+def _as_first_spelt(texts: Iterable[str]) -> list[str]:
+    spellings: dict[str, str] = {}
+    normal = (unicodedata.normalize("NFKC", text) for text in texts)
+    return [spellings.setdefault(text.casefold().rstrip("."), text) for text in normal]

@@ -124,3 +124,10 @@ def test_an_archive_is_not_unpacked(tmp_path):
     path.write_bytes(zipped(GOOD, "../EURUSD.csv"))
     assert read_quotes(path)["EURUSD"].rows == 40
     assert sorted(tmp_path.rglob("*")) == [path.parent, path]
+
+
+@pytest.mark.parametrize("day", ["Jan 31", "31 Jan", "31.01."])
+def test_the_hour_is_not_taken_for_a_missing_year(tmp_path, day):
+    (tmp_path / "EURUSD.csv").write_text(f"time,close\n{day} 14:00:00,1.1\n{day} 15:00:00,1.2\n")
+    with pytest.raises(InputError, match=f"{day} 14:00:00"):
+        read_quotes(tmp_path / "EURUSD.csv", tz="UTC")

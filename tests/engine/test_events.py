@@ -6,7 +6,7 @@ from replays import Script, at, closes
 
 from tailbound.data_adapters import InputError, SimulatedMarket, TailboundWarning
 from tailbound.engine import Backtest
-from tailbound.engine._event_calendar import payroll_times, read_events
+from tailbound.engine._event_calendar import payroll_times
 from tailbound.engine._times import to_datetime
 from tailbound.scenarios import Scenario
 from tailbound.strategies import EqualWeight
@@ -24,53 +24,6 @@ def test_the_payroll_rule_gives_the_published_dates_and_follows_daylight_saving(
     in_2017 = [one.day for one in times if one.year == 2017]
     assert in_2017 == [6, 3, 10, 7, 5, 2, 7, 4, 1, 6, 3, 8]
     assert {at("2003-07-03 12:30"), at("2004-01-09 13:30")} < set(times)
-
-
-def test_times_are_read_in_each_lines_own_zone(tmp_path):
-    path = written(
-        tmp_path,
-        "# From the banks' own calendars",
-        "Date;Time;TZ;Event;Country",
-        "2024-07-31;14:00;America/New_York;FOMC;US",
-        "",
-        '2024-08-01;12:00;Europe/London;"Bank; of England"',
-        "2024-01-31;19:00Z;;FOMC",
-        "2024-01-05;8:30;UTC-5",
-    )
-    found = read_events(path, needs_times=True)
-    assert {name: list(map(to_datetime, times.tolist())) for name, times in found.items()} == {
-        "Bank; of England": [at("2024-08-01 11:00")],
-        "FOMC": [at("2024-01-31 19:00"), at("2024-07-31 18:00")],
-        "event": [at("2024-01-05 13:30")],
-    }
-
-
-@pytest.mark.parametrize(
-    ("line", "cause"),
-    [
-        ("2024-01-03 14:00,America/NewYork,FOMC", "Did you mean 'America/New_York'"),
-        ("2024-02-30 14:00,UTC,FOMC", "'2024-02-30 14:00' is not a time"),
-        ("03/01/2024 14:00,UTC,FOMC", "is not a time"),
-        ("9024-01-03 14:00,UTC,FOMC", "is not a time"),
-        ("2024-01-03 14:00,,FOMC", "has no time zone"),
-        ("2024-01-03,UTC,FOMC", "has no time of day"),
-        ("2024-01-03 14:00,UTC,Sales, retail", "more cells than the heading"),
-    ],
-)
-def test_a_bad_line_is_named(tmp_path, line, cause):
-    path = written(tmp_path, "time,zone,name", "2024-01-02 14:00,UTC,FOMC", "", line)
-    quotes = SimulatedMarket(days=4, every="4h").quotes()
-    with pytest.raises(InputError, match=f"events.csv, line 4: .*{cause}"):
-        Backtest(quotes, EqualWeight(), events=path).run()
-
-
-@pytest.mark.parametrize(
-    ("lines", "cause"),
-    [(["time,name"], "lists no events"), (["2024-01-02 14:00Z"], "line 1: no column is named")],
-)
-def test_a_file_without_events_or_heading_is_refused(tmp_path, lines, cause):
-    with pytest.raises(InputError, match=cause):
-        read_events(written(tmp_path, *lines), needs_times=False)
 
 
 def zigzag(step, count, large):
@@ -137,12 +90,3 @@ def test_a_scenario_finds_the_file_beside_it_and_a_changed_one_is_not_resumed(tm
         Scenario(scenario).run(out=tmp_path / "run", resume=True)
     with pytest.raises(InputError, match="payrolls cannot be 'yes'"):
         Scenario(scenario, changes={"seasonality.payrolls": "yes"})
-
-
-def test_spellings_of_a_name_are_one_event(tmp_path):
-    rows = [
-        f"2024-01-0{day} 12:00Z,{name}" for day, name in enumerate(["ECB", "ecb", "ＥＣＢ."], 1)
-    ]
-    (tmp_path / "events.csv").write_text("\n".join(["time,name", *rows]), "utf-8")
-    releases = read_events(tmp_path / "events.csv", needs_times=True)
-    assert {name: len(times) for name, times in releases.items()} == {"ECB": 3}

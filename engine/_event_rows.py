@@ -1,0 +1,113 @@
+"""The lines of a file of events, under the headings that calendars use."""
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from tailbound.data_adapters import InputError
+from tailbound.data_adapters._files._raw import column_key
+from tailbound.data_adapters._stamps import looks_like_date
+from tailbound.data_adapters._text import decode_text
+
+# Of several columns for one field, that with the earliest of these headings is read.
+_HEADINGS = {
+    "time": ("time", "datetime", "timestamp", "releasetime", "starttime", "start"),
+    "date": ("date", "releasedate", "startdate"),
+    "zone": ("zone", "tz", "timezone"),
+    "name": ("name", "event", "eventname", "title", "subject"),
+    "country": ("country", "currency"),
+}
+_SEPARATORS = ",;\t|"
+_NOTE = re.compile(r"(.*?)(?:\s*[\[(](.*)[\])]|[ _](utc|gmt))?", re.IGNORECASE | re.DOTALL)
+
+
+class Row(NamedTuple):
+    line: int
+    time: str
+    date: str
+    zone: str
+    name: str
+    country: str
+
+
+class Listing(NamedTuple):
+    """`notes` are what the headings of time and date add, as in "Time (UTC)"."""
+
+    rows: list[Row]
+    heading_line: int
+    notes: list[str]
+
+
+def read_listing(path: Path) -> Listing:
+    """Titles, repeats of the heading, empty lines and those that start with # are passed over."""
+    lines = ["" if line.startswith("#") else f"{line}\n" for line in _text(path).split("\n")]
+    first, separator, headings = _find_heading(path, lines)
+    columns = _columns(headings)
+    rows = []
+    for line, cells in _records(path, lines[first + 1 :], separator, first + 2):
+        if any(cells[len(headings) :]):
+            raise InputError(
+                f"{path}, line {line}: it has more cells than the heading. Put quotes around a "
+                "name."
+            )
+        if any(cells) and _columns(cells) != columns:
+            cells += [""] * len(headings)
+            rows.append(Row(line, *(cells[columns[f]] if f in columns else "" for f in _HEADINGS)))
+    notes = [_split(headings[columns[field]])[1] for field in ("time", "date") if field in columns]
+    return Listing(rows, first + 1, " ".join(notes).replace(",", " ").split())
+
+
+def _text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"The file of events {path} cannot be read: {error.strerror}.") from None
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b")):
+        raise InputError(f"The file of events {path} is not text. Save it as plain CSV.")
+    return decode_text(raw, str(path)).replace("\0", "")
+
+
+def _records(
+    path: Path, lines: list[str], separator: str, first: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row's cells, and the number of the line on which it starts."""
+    line = first
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if any(re.search(rf"\n.*\d:\d\d.*{re.escape(separator)}", cell) for cell in cells):
+                raise InputError(f"{path}, line {line}: a quote is opened and not closed.")
+            yield line, [" ".join(cell.split()) for cell in cells]
+            line = first + reader.line_num
+    except csv.Error as error:
+        raise InputError(f"{path}, line {line}: {error}.") from None
+
+
+def _find_heading(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
+    """The first line that names a time or a date and holds none, its separator and its cells."""
+    for index, line in enumerate(lines):
+        for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
+            cells = next(_records(path, [line], separator, index + 1))[1]
+            if {"time", "date"} & set(_columns(cells)) and not any(map(looks_like_date, cells)):
+                return index, separator, cells
+    first = next((number for number, line in enumerate(lines, 1) if line.strip()), 1)
+    raise InputError(
+        f"{path}, line {first}: no column is named time or date. Start with time,zone,name."
+    )
+
+
+def _split(heading: str) -> tuple[str, str]:
+    match = _NOTE.fullmatch(heading)
+    assert match
+    return column_key(match[1]), match[2] or match[3] or ""
+
+
+def _columns(headings: list[str]) -> dict[str, int]:
+    keys = [_split(heading)[0] for heading in headings]
+    return {
+        field: keys.index(found[0])
+        for field, names in _HEADINGS.items()
+        if (found := [name for name in names if name in keys])
+    }
