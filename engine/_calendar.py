@@ -16,7 +16,7 @@ from tailbound.engine._times import NEVER
 
 WEEKDAYS = 7
 
-_DEFAULT_BAR = 30 * MINUTE
+_DEFAULT_BAR = _SHORTEST_HOLE = 30 * MINUTE
 _MOST_BARS = 50_000_000
 _MOST_INNER_STEPS = 30
 
@@ -60,6 +60,11 @@ class Calendar:
     def closes(self) -> int:
         """When the last bar ends."""
         return int(self.end[-1])
+
+    @property
+    def hole_age(self) -> int:
+        """A quote of this age shows a hole in the data, even if it is not yet stale."""
+        return max(self.usual_length, _SHORTEST_HOLE)
 
     def closed_bars(self, now: Moment) -> int:
         """How many bars have closed, which is also the index of the present or next one."""

@@ -10,6 +10,7 @@ from tailbound.data_adapters import InputError
 from tailbound.engine._arrays import Floats, Integers, read_only
 from tailbound.engine._calendar import WEEKDAYS
 from tailbound.engine._events import Events
+from tailbound.engine._gaps import Gaps
 from tailbound.engine._market import Market
 from tailbound.engine._realised import realised_covariances
 from tailbound.engine._seasonality import Seasonality, Seasons, WeekdayMean, over_weekday_means
@@ -54,7 +55,7 @@ class History:
         self, market: Market, seasonality: Seasonality, events: Events | None = None
     ) -> None:
         self._market, self.seasonality, self._events = market, seasonality, events
-        self._calendar = market.calendar
+        self._calendar, self._gaps = market.calendar, Gaps(market)
         self._slots = int(market.calendar.bars_of_day.max())
         self._rows, self._day, self._is_season_used = 0, -1, False
         self._season = _Season(np.empty(0), np.empty(0))
@@ -124,10 +125,17 @@ class History:
     def scale(self, bar: int) -> Floats:
         """√φ of the next bar, for each asset."""
         self._update_season(bar)
-        return self._scale_of_bar(self._season, bar)
+        return self._scale_of_bar(self._season, bar, of_assets=True)
+
+    def growth_over_closure(self, bar: int) -> Floats | None:
+        """If the bar after the next spans a closure, its √φ over the next's, and at least 1."""
+        if not self._gaps.closure_follows(bar):
+            return None
+        present, closure = self.scales_ahead(bar, 2)
+        return np.asarray(np.maximum(closure / present, 1.0))
 
     def scales_ahead(self, bar: int, count: int) -> Floats:
-        """√φ of the next `count` bars, as if the coming weekdays had no holiday."""
+        """√φ of the next `count` bars. Their weekdays are counted as if none were a holiday."""
         self._update_season(bar)
         bar, bars = self._within_calendar(bar), len(self._calendar.end)
         weekday, slot = self._calendar.weekday.item(bar), self._calendar.slot.item(bar)
@@ -136,6 +144,9 @@ class History:
         if self._events:
             coming = np.arange(bar, min(bar + count, bars))
             self._events.raise_scales(scales, coming, self._season.multipliers)
+        self._gaps.widen(scales, bar, self._season.scales, now=bar, of_assets=True)
+        if self._gaps.affect(bar):
+            scales[:1] = self.scale(bar)
         return scales
 
     def profile(self, bar: int) -> Floats:
@@ -156,12 +167,14 @@ class History:
                 f"Only a matrix of up to {rows.stop} rows, ending with the latest bar, can be "
                 f"deseasonalized; this has the shape {series.shape}."
             )
-        if type(self.seasonality) is WeekdayMean and not self._events:
+        is_plain = not self._events and not self._gaps.affect(self._within_calendar(bar))
+        if type(self.seasonality) is WeekdayMean and is_plain:
             known = max(self._rows_before_day(bar) - rows.start, 0)
             if found := over_weekday_means(series, self._cells_of_rows[rows], known, self._slots):
                 return found[0], found[1][:, self._cells.item(self._within_calendar(bar))]
         season = self._estimate(series, rows.start, bar)
-        return series / self._scales_of(season, self._bars[rows]), self._scale_of_bar(season, bar)
+        scale = self._scale_of_bar(season, bar, of_assets=False)
+        return series / self._scales_of(season, self._bars[rows]), scale
 
     def _within_calendar(self, bar: int) -> int:
         return min(bar, len(self._calendar.end) - 1)
@@ -172,8 +185,15 @@ class History:
     def _rows_before_day(self, bar: int) -> int:
         return self.rows(int(self._calendar.day.searchsorted(self._day_of(bar))))
 
-    def _scale_of_bar(self, season: _Season, bar: int) -> Floats:
+    def _scale_of_bar(self, season: _Season, bar: int, *, of_assets: bool) -> Floats:
+        """A stale price has yet to make the moves of earlier bars, so their φ is added."""
         bar = self._within_calendar(bar)
+        if self._gaps.affect(bar):
+            firsts = self._gaps.first_unseen(bar, of_assets=of_assets)
+            bars = np.arange(firsts.min(), bar + 1)
+            scales = self._scales_of(season, bars)
+            self._gaps.widen(scales, bars.item(0), season.scales, now=bar, of_assets=of_assets)
+            return np.asarray(np.sqrt((scales**2).sum(axis=0, where=bars[:, None] >= firsts)))
         if self._events and not self._events.ordinary(bar):
             return self._scales_of(season, np.array([bar]))[0]
         return season.scales[self._calendar.weekday.item(bar), self._calendar.slot.item(bar)]

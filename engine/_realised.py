@@ -3,7 +3,7 @@
 import numpy as np
 
 from tailbound.data_adapters import InputError
-from tailbound.data_adapters._durations import MINUTE, format_duration
+from tailbound.data_adapters._durations import format_duration
 from tailbound.engine._arrays import Floats, Integers
 from tailbound.engine._calendar import Calendar
 from tailbound.engine._market import Market
@@ -11,7 +11,6 @@ from tailbound.engine._sampling import Sampler
 
 _OWN_RETURN = 0.25  # the share of the bar's own return, which also sees a steady drift
 _RETURNS_A_BAR = 10  # shorter returns than these are mostly noise
-_SHORTEST_HOLE = 30 * MINUTE
 _BLOCK_PRICES = 500_000
 _MOST_ASSETS_UNASKED = 20  # memory grows with their square
 
@@ -50,7 +49,7 @@ def realised_covariances(market: Market, bars: Integers, *, by_symbol: bool = Fa
         for symbol, sampler in enumerate(samplers):
             sampler.fill(grid.ravel(), times, mids[symbol])
             ages = (grid - times.reshape(grid.shape))[:, [0, -1]]
-            silent = ages.max(axis=1) >= max(calendar.usual_length, _SHORTEST_HOLE)
+            silent = ages.max(axis=1) >= calendar.hole_age
             so_far = silent_bars[symbol] + silent.cumsum()
             silent_bars[symbol] = so_far[-1]
             # Where silence has been the rule, the quotes are sparse and it is no hole.

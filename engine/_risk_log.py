@@ -4,9 +4,12 @@ from collections.abc import Callable, Sequence
 from math import isfinite, nan
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from tailbound.data_adapters import InputError
 from tailbound.engine._arrays import Floats
 from tailbound.engine._clock import DECISION, FORECAST
+from tailbound.engine._gaps import Gaps
 from tailbound.engine._monitor import STRATEGY, Monitor, check_alphas
 from tailbound.engine._parts import Parts
 from tailbound.engine._times import YEAR
@@ -81,6 +84,13 @@ class RiskLog:
         self._forecasts.append((monitor, monitor.forecast(self._ctx)))
         return self._forecasts[-1][1]
 
+    def warn_of_holes(self) -> None:
+        if self.bars:
+            bars = np.array([one.bar for one in self.bars])
+            weights = np.array([one.weights for one in self.bars])
+            for doubt in Gaps(self._parts.market).doubts(bars, weights):
+                self._parts.journal.warn(doubt)
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_forecasts": []}
 
@@ -98,7 +108,7 @@ class RiskLog:
         if self.monitors:
             self._schedule(bar + 1)
         levels, self._declared = list(self._declared.values()), {}
-        wealth, weights = self._parts.target()
+        wealth, weights = self._parts.position_at_risk(bar)
         options = self._parts.broker.desk.projected()
         at_risk = bool(weights.any() or (options.quantities and wealth > 0))
         if not at_risk and not self._parts.market.tradable[bar]:
@@ -112,11 +122,6 @@ class RiskLog:
         if options.quantities:
             self.bars.append(self._with_options(bar, wealth, weights, options, forecasts, levels))
             return
-        if forecasts and self._parts.market.calendar.spans_closure[bar]:
-            self._parts.journal.warn(
-                "Positions were held over weekends or holidays. The VaR of those bars is that of "
-                "an ordinary bar, and fails far more often. A session avoids the gaps."
-            )
         rates, short = self._parts.rates(), -weights
         interest, short_interest = rates.on_portfolio(weights), rates.on_portfolio(short)
         for name, forecast in forecasts.items():

@@ -12,7 +12,7 @@ from tailbound.engine import Context, Rates, Strategy
 from tailbound.strategies.allocation import optimal_weights, weight_bounds
 from tailbound.strategies.allocation._daily_budget import DailyBudget
 from tailbound.strategies.monitors import monitor
-from tailbound.strategies.monitors._adjusted import shifted
+from tailbound.strategies.monitors._adjusted import scaled, shifted
 
 Weights = NDArray[np.float64]
 
@@ -62,7 +62,10 @@ class VarLimited(Strategy, ABC):
             self._day, self._budget = ctx.day_number, DailyBudget(self.var_limit * ctx.wealth)
             ctx.declare_daily_var(self._budget.limit, alpha=self.alpha)
         if ctx.tradable.all() and ctx.wealth > 0:
-            self._allocate(ctx, ctx.forecast(self._monitor))
+            forecast = ctx.forecast(self._monitor)
+            # Nothing is decided before a weekend's bar, so this position must suit that bar too.
+            growth = ctx._growth_over_closure()
+            self._allocate(ctx, forecast if growth is None else scaled(forecast, growth))
 
     @abstractmethod
     def _allocate(self, ctx: Context, forecast: Any) -> None: ...

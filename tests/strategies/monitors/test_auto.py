@@ -48,7 +48,9 @@ def test_the_recorded_choices_reproduce_a_run_that_holds_its_limit(
     choices = auto.manifest["choices"]
     keys = ("seasonality.method", "seasonality.payrolls", "strategy.volatility")
     assert tuple(choices[key] for key in keys) == chosen
-    assert (auto.risk["var"] / auto.risk["wealth"]).to_numpy() == pytest.approx(0.001, rel=1e-9)
+    *shares, last = auto.risk["var"] / auto.risk["wealth"]  # the last may be cut for a weekend
+    assert shares == pytest.approx([0.001] * len(shares), rel=1e-9)
+    assert 0 < last < 0.001 + 1e-12
     assert not auto.fits["fallback"].any()
     named = Scenario(tables, changes=choices).run()
     assert named.manifest["choices"] == {}

@@ -43,13 +43,6 @@ def test_a_pegged_currency_that_drags_the_shared_tail_gets_a_warning():
     assert warned == [False, True]
 
 
-@pytest.mark.parametrize("session", [None, SESSION])
-def test_a_var_over_the_weekend_gets_a_warning(session):
-    settings = {"session": session, "history_days": 38, "risk": [{"method": "historical"}]}
-    result = Backtest(mids(["EURUSD"]), EqualWeight(), **settings).run()
-    assert said(result, "over weekends") == (session is None)
-
-
 @pytest.mark.parametrize(
     ("grid", "message"),
     [

@@ -1,0 +1,134 @@
+"""The risk that builds up unseen: over a weekend or holiday, or while a quote is stale."""
+
+from bisect import bisect_left
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tailbound.data_adapters._durations import DAY
+from tailbound.engine._arrays import Flags, Floats, Integers
+from tailbound.engine._market import Market
+from tailbound.engine._times import format_time
+
+# These variances are in units of a trading day's.
+_USUAL_WEEKEND, _LARGEST_WEEKEND = 0.1, 3.0
+_USUAL_WORTH = 5.0  # the weekends that the usual one counts as
+_LEVEL_DAYS = 10  # a weekend is measured against so many days before it
+_MANY_BARS, _MANY_SHARE = 20, 0.05
+
+
+class _Closures(NamedTuple):
+    """The bars that span one, the weekdays that each skips, and whether it holds a weekend."""
+
+    bars: Integers
+    weekdays: Integers
+    weekends: Flags
+
+
+class Gaps:
+    """For intraday bars. Series other than the assets are treated like the worst of them."""
+
+    def __init__(self, market: Market) -> None:
+        self._market, self._calendar = market, market.calendar
+
+    @cached_property
+    def _affected(self) -> Flags:
+        calendar = self._calendar
+        all_fresh = self._market.fresh_symbols.all(axis=0)[calendar.start_mark]
+        return (calendar.spans_closure | ~all_fresh) & (calendar.every < DAY)
+
+    def affect(self, bar: int) -> bool:
+        """Whether this bar spans a closure, or starts on a stale quote."""
+        return bool(self._affected.item(bar))
+
+    def first_unseen(self, bar: int, *, of_assets: bool) -> Integers:
+        """For each asset, the first bar whose move its price lacks as this bar starts."""
+        market, mark = self._market, self._calendar.start_mark.item(bar)
+        quoted = self._calendar.end.searchsorted(market.quote_times[:, mark], side="right")
+        by_symbol = np.where(market.fresh_symbols[:, mark], bar, quoted)
+        paths = map(market.universe.path, range(len(market.universe.assets)))
+        firsts = np.array([by_symbol[path].min() for path in paths])
+        return firsts if of_assets else firsts.min(keepdims=True)
+
+    def doubts(self, bars: Integers, weights: Floats) -> list[str]:
+        """A warning if many of these tested bars lack a price of something held in them."""
+        market, calendar = self._market, self._calendar
+        silent = calendar.marks - calendar.hole_age >= market.quote_times
+        in_hole = np.zeros(len(bars), dtype=bool)
+        for asset, held in enumerate(weights.T != 0):
+            at_mark = silent[market.universe.path(asset)].any(axis=0)
+            in_hole |= held & (at_mark[calendar.start_mark] | at_mark[calendar.end_mark])[bars]
+        if calendar.every >= DAY or in_hole.sum() < max(_MANY_BARS, _MANY_SHARE * len(bars)):
+            return []
+        return [
+            f"{in_hole.sum():,} of the {len(bars):,} bars with a VaR start or end in a hole of the "
+            f"data, the first at {format_time(calendar.start.item(bars[in_hole.argmax()]))}. Their "
+            "P&L is not that bar's move, so even a true VaR can fail the tests. Use a period "
+            "without holes, or longer bars."
+        ]
+
+    def closure_follows(self, bar: int) -> bool:
+        return bool(self._closures_among(bar + 1, 1))
+
+    def widen(self, scales: Floats, first: int, week: Floats, *, now: int, of_assets: bool) -> None:
+        """Raise √φ in those bars from `first` on that span a closure, as known at the bar `now`.
+
+        `week` is √φ by weekday, slot and series.
+        """
+        if not (numbers := self._closures_among(first, len(scales))):
+            return
+        bars, weekdays, weekends = self._closures
+        day = (week[:5] ** 2).sum(axis=1).mean(axis=0)
+        sums, counts = (one[bars.searchsorted(now)] for one in self._past_weekends)
+        for number in numbers:
+            variance = own = scales[bars[number] - first] ** 2
+            if weekends[number]:
+                usual = _USUAL_WORTH * (_USUAL_WEEKEND * day + own)
+                past = zip(sums, counts, strict=True)
+                each = np.array([(usual + total * day) / (_USUAL_WORTH + n) for total, n in past])
+                variance = np.maximum(each.diagonal() if of_assets else each.max(axis=0), own)
+            scales[bars[number] - first] = np.sqrt(variance + weekdays[number] * day)
+
+    def _closures_among(self, first: int, count: int) -> range:
+        """The numbers of the closures in so many bars from `first` on."""
+        bars = self._closure_bars
+        return range(bisect_left(bars, first), bisect_left(bars, first + count))
+
+    @cached_property
+    def _closure_bars(self) -> list[int]:
+        return list(self._closures.bars.tolist())
+
+    @cached_property
+    def _closures(self) -> _Closures:
+        """With the weekend after the last bar, so that a run's end changes no forecast."""
+        calendar = self._calendar
+        bars = np.flatnonzero(calendar.spans_closure)
+        dates = np.array([day.date for day in calendar.days], dtype="datetime64[D]")
+        before, after = dates[calendar.day[bars - 1]], dates[calendar.day[bars]]
+        last_day = calendar.days[calendar.day[-1]]
+        ends_a_week = last_day.date.weekday() == 4 and last_day.closes == calendar.closes
+        if ends_a_week and calendar.every < DAY and not calendar.has_session:
+            friday = dates[calendar.day[-1]]
+            bars = np.append(bars, len(calendar.end))
+            before, after = np.append(before, friday), np.append(after, friday + 3)
+        weekdays = np.busday_count(before + 1, after)
+        return _Closures(bars, weekdays, (after - before).astype(int) - 1 > weekdays)
+
+    @cached_property
+    def _past_weekends(self) -> tuple[Floats, Floats]:
+        """The sum and number of the squared moves of plain weekends, before each closure."""
+        market, calendar = self._market, self._calendar
+        squares = np.diff(np.log(market.prices), axis=0)[calendar.start_mark] ** 2
+        slots, closures = int(calendar.bars_of_day.max()), self._closures
+        moves = np.full((len(closures.bars) + 1, squares.shape[1]), np.nan)
+        for number in np.flatnonzero((closures.weekdays == 0) & (closures.bars < len(squares))):
+            bar = closures.bars.item(number)
+            recent = slice(max(bar - _LEVEL_DAYS * slots, 0), bar)
+            ordinary = squares[recent][market.estimable[recent]]
+            if len(ordinary) >= 2 * slots:
+                day = ordinary.mean(axis=0) * slots
+                marks = [calendar.start_mark[bar], calendar.end_mark[bar]]
+                seen = market.fresh_assets[:, marks].all(axis=1) & (day > 0)
+                np.divide(squares[bar], day, out=moves[number + 1], where=seen)
+        return np.nancumsum(moves.clip(max=_LARGEST_WEEKEND), axis=0), np.cumsum(moves >= 0, axis=0)

@@ -1,0 +1,145 @@
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+
+from tailbound.data_adapters import read_quotes
+from tailbound.engine import Backtest, Strategy
+from tailbound.scenarios import audit
+from tailbound.strategies import CostAware, EqualWeight, VarConstrained
+
+# Four-hour bars of days that end at 17:00 New York, in winter: 22:00 UTC.
+SUNDAY_OPEN = datetime(2023, 11, 5, 22, tzinfo=UTC)
+BAR, BARS_A_DAY, STEP = timedelta(hours=4), 6, 1e-3
+CONSTANT = {"volatility": "sample", "mean": "zero", "distribution": "normal"}
+
+
+def market(weeks, weekend=1.0, *, missing=(), symbols=("EURUSD",)):
+    """Every bar moves by STEP up or down, and the week's first by `weekend` times that."""
+    rng, frames, bars = np.random.default_rng(0), [], np.arange(weeks * 30)
+    times = [
+        SUNDAY_OPEN + timedelta(weeks=bar // 30) + BAR * (bar % 30 + 1) for bar in bars.tolist()
+    ]
+    for symbol in symbols:
+        moves = STEP * rng.choice([-1, 1], len(bars)) * np.where(bars % 30, 1, weekend)
+        frame = pl.DataFrame({"time": times, "symbol": symbol, "close": np.exp(moves.cumsum())})
+        frames.append(frame.filter(~np.isin(bars, missing)) if symbol == symbols[0] else frame)
+    return read_quotes(pl.concat(frames), period="4h")
+
+
+class Scales:
+    """A monitor that notes the seasonal variances that it is shown."""
+
+    name, alphas = "scales", (0.05,)
+
+    def __init__(self):
+        self.seen, self.ahead, self.of_portfolio = {}, {}, {}
+
+    def forecast(self, ctx):
+        bar = (
+            30 * ((ctx.time - SUNDAY_OPEN).days // 7) + (ctx.time - SUNDAY_OPEN) % (42 * BAR) // BAR
+        )
+        self.seen[bar] = np.asarray(ctx.seasonal_scale) ** 2
+        self.ahead[bar] = ctx.seasonal_scales(3) ** 2
+        self.of_portfolio[bar] = ctx.deseasonalize(ctx.returns[:, -1:])[1].item() ** 2
+        return self
+
+    def quantile(self, weights, alpha):
+        return -0.01
+
+
+def variances(quotes, **settings):
+    monitor = Scales()
+    settings = {"every": "4h", "history_days": 5, "seasonality": "none"} | settings
+    Backtest(quotes, EqualWeight(), risk=[monitor], **settings).run()
+    return monitor
+
+
+def test_a_first_weekend_adds_a_tenth_of_a_day_to_its_bar():
+    shown = variances(market(3), history_days=3)
+    assert shown.seen[29] == 1
+    assert shown.seen[30] == pytest.approx(1 + 0.1 * BARS_A_DAY)
+    assert shown.ahead[29][:, 0] == pytest.approx([1, 1.6, 1])
+    assert shown.seen[31] == 1
+
+
+def test_later_weekends_are_learnt_from_earlier_ones_alone():
+    shown = variances(market(12, weekend=4))
+    for past in 1, 4, 10:
+        expected = (5 * 1.6 + past * 4**2) / (5 + past)
+        assert shown.seen[30 * (past + 1)] == pytest.approx(expected)
+        assert shown.ahead[30 * (past + 1) - 1][1] == pytest.approx(expected)
+
+
+def test_a_weekend_counts_as_three_days_at_most_and_never_as_less_than_its_bar():
+    assert variances(market(4, weekend=50)).seen[60] == pytest.approx((5 * 1.6 + 18) / 6)
+    assert variances(market(12, weekend=0.01)).seen[330] == 1
+
+
+def test_a_holiday_adds_a_whole_day():
+    shown = variances(market(3), holidays=["2023-11-15", "2023-11-20"])
+    assert shown.seen[42] == pytest.approx(1 + BARS_A_DAY)
+    assert shown.seen[60] == pytest.approx((5 * 1.6 + 1) / 6 + BARS_A_DAY)
+
+
+def test_a_stale_price_still_has_the_moves_of_the_bars_that_it_missed():
+    quotes = market(3, missing=range(35, 42), symbols=("EURUSD", "GBPUSD"))
+    shown = variances(quotes)
+    # The last quote ends bar 34, and is stale once it is more than three bars old.
+    assert [shown.seen[bar][0] for bar in range(38, 44)] == pytest.approx([1, 5, 6, 7, 8, 1])
+    assert all(shown.seen[bar][1] == 1 for bar in range(38, 44))
+    assert shown.ahead[42][:, 0] == pytest.approx([8, 1, 1])
+    assert shown.of_portfolio[42] == pytest.approx(8)
+
+
+def test_a_market_that_opens_late_keeps_its_weekend():
+    shown = variances(market(3, missing=[30, 31], symbols=("EURUSD", "GBPUSD")), history_days=3)
+    assert shown.seen[32][0] == pytest.approx(1.6 + 2)
+
+
+def test_where_a_run_ends_changes_no_forecast():
+    whole, cut = (variances(market(4, weekend=3), end=end) for end in (None, "2023-11-24"))
+    assert cut.ahead[89] == pytest.approx(whole.ahead[89])
+    assert cut.ahead[89][1] > 2
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [
+        VarConstrained(always_invest=True, var_limit=0.001, **CONSTANT),
+        VarConstrained(
+            always_invest=True, var_limit=0.001, **CONSTANT | {"volatility": "portfolio-sample"}
+        ),
+        CostAware(var_limit=0.001, **CONSTANT | {"mean": "sample"}),
+    ],
+)
+def test_the_limit_holds_over_the_weekend(strategy):
+    result = Backtest(market(12, weekend=4), strategy, every="4h", history_days=30).run()
+    rows = result.risk.with_columns(share=pl.col("var") / pl.col("wealth"))
+    weekends = rows.filter(pl.col("time") - pl.col("forecast_time") > BAR)
+    assert len(weekends) >= 3
+    assert weekends["share"].to_numpy() == pytest.approx(0.001, rel=0.05)
+    assert (weekends["exposure"] < 0.5 * rows["exposure"].median()).all()
+
+
+def test_the_allowance_does_not_look_ahead():
+    quotes = market(6, weekend=4, missing=range(100, 107), symbols=("EURUSD", "GBPUSD"))
+    backtest = Backtest(quotes, EqualWeight(), every="4h", history_days=10, risk=[CONSTANT])
+    assert audit(backtest, cuts=12).passed
+
+
+class HoldsOne(Strategy):
+    asset: str
+
+    def on_bar(self, ctx):
+        ctx.rebalance({self.asset: 1.0})
+
+
+@pytest.mark.parametrize(("held", "is_warned"), [("EUR", True), ("GBP", False)])
+def test_many_tested_bars_in_holes_get_a_warning(held, is_warned):
+    quotes = market(8, missing=range(64, 234, 10), symbols=("EURUSD", "GBPUSD"))
+    settings = {"every": "4h", "history_days": 10, "risk": [CONSTANT]}
+    result = Backtest(quotes, HoldsOne(asset=held), **settings).run()
+    assert any("34 of the 179 bars" in warning for warning in result.warnings) == is_warned
+    assert any("hole of the data" in warning for warning in result.warnings) == is_warned
