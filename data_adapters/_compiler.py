@@ -90,7 +90,7 @@ class _KernelCache(caching.FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         found = super().load_overload(signature, context)
         if found is None:
-            _announce("This happens once; later runs start at once.")
+            _announce("Each is compiled once, when first needed.")
         return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

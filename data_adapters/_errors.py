@@ -1,6 +1,6 @@
 """How every floor reports bad input and stated assumptions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 
@@ -10,6 +10,13 @@ class InputError(ValueError):
 
 class TailboundWarning(UserWarning):
     """An assumption or a fallback that may change how a result should be read."""
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """The first few names, and how many more there are."""
+    if len(names) > most + 1:
+        return f"{', '.join(names[:most])} and {len(names) - most} more"
+    return ", ".join(names)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

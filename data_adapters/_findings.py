@@ -1,5 +1,6 @@
 """What reading counts, and how each count is put into words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,8 +40,8 @@ class Findings:
 
     def add(self, kind: str, count: int, first: str) -> None:
         if count:
-            before, earliest = self.found.get(kind, (0, first))
-            self.found[kind] = before + int(count), earliest
+            before, known = self.found.get(kind, (0, first))
+            self.found[kind] = before + int(count), earliest([known, first])
 
     def add_rows(self, kind: str, flagged: np.ndarray, times: np.ndarray) -> None:
         if count := np.count_nonzero(flagged):
@@ -49,6 +50,11 @@ class Findings:
     def update(self, other: "Findings") -> None:
         for kind, (count, first) in other.found.items():
             self.add(kind, count, first)
+
+
+def earliest(places: Sequence[str]) -> str:
+    """Times compare across files and symbols. Of lines, the first file's is given."""
+    return min(places) if all(place.endswith(" UTC") for place in places) else places[0]
 
 
 def describe(kind: str, count: int, first: str) -> str:

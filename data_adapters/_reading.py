@@ -18,7 +18,7 @@ from tailbound.data_adapters._findings import Findings
 from tailbound.data_adapters._merging import merge
 from tailbound.data_adapters._options import Options
 from tailbound.data_adapters._pieces import Piece, pieces_of_table
-from tailbound.data_adapters._quotes import Quotes, digest_parts
+from tailbound.data_adapters._quotes import Quotes, QuoteSeries, digest_parts
 from tailbound.data_adapters._remarks import as_warnings, clock_doubts
 from tailbound.data_adapters._store import Spool
 from tailbound.data_adapters._symbols import split_pair
@@ -30,6 +30,11 @@ if TYPE_CHECKING:
 Source: TypeAlias = Union[
     str, os.PathLike[str], pl.DataFrame, pl.LazyFrame, "pd.DataFrame", "pd.Series", Quotes
 ]
+
+_INSTEAD: dict[type, str] = {
+    QuoteSeries: " To keep some of the symbols, use read_quotes(quotes, symbol=[...]).",
+    dict: " For frames by name, pass [read_quotes(frame, symbol=name), ...].",
+}
 
 
 @dataclass
@@ -55,7 +60,7 @@ def _flattened(source: Any) -> Iterator[Any]:
     else:
         raise InputError(
             f"A {type(source).__name__} is not a source of quotes. Pass a path, a folder, a glob, "
-            "a pandas or polars frame, or a list of these."
+            f"a pandas or polars frame, or a list of these.{_INSTEAD.get(type(source), '')}"
         )
 
 

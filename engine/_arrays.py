@@ -33,6 +33,9 @@ class ByAsset(np.ndarray):
             key = self._assets.index(key)
         return self.view(np.ndarray)[key]
 
+    def __contains__(self, key: object) -> bool:
+        return key in self._assets if isinstance(key, str) else super().__contains__(key)
+
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         plain = array.view(np.ndarray)
         return plain[()] if return_scalar else plain

@@ -52,6 +52,7 @@ class Broker:
         ]
         self.margin = MarginWatch(market, clock, board, account, max_leverage, self._stop_out)
         self.desk = OptionDesk(self)
+        self.warn = journal.warn
         self.on_fill: Callable[[Fill], None] | None = None
         self.on_reject: Callable[[Order], None] | None = None
         self.on_ruin: Callable[[], None] | None = None
@@ -86,7 +87,7 @@ class Broker:
                 order._active_from += latency
                 order._resting = False
                 if latency < (self._market.feeds[order._symbol].series.period or 0):
-                    self._journal.warn(
+                    self.warn(
                         "The latency is shorter than the data's bars, so an order misses its bar's "
                         "open and waits for the close. Use ticks to study latency."
                     )

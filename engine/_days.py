@@ -74,7 +74,8 @@ def _common_span(series: Sequence[QuoteSeries], notes: list[str]) -> tuple[int, 
         raise InputError(
             f"{earliest_end.symbol} ends at {format_time(earliest_end.last)} and "
             f"{latest_start.symbol} begins at {format_time(latest_start.first)}, so they never "
-            "overlap. Give files that cover the same period."
+            "overlap. Give files that cover the same period, or pick symbols that do with symbol "
+            "(--set data.symbol=...)."
         )
     first, last = min(one.first for one in series), max(one.last for one in series)
     first_date = trading_date(latest_start.first)

@@ -66,7 +66,7 @@ class Dealing(OptionView):
         order._tag = None if tag is None else str(tag)
         if trail is not None:
             self._trail(order, trail)
-        self._check_bracket(order)
+        self._check_prices(order)
         expiry = None if until is None or until == "day" else future_time(until, self.time_ns)
 
         refusal = None if order._option else self._round_to_lots(order)
@@ -109,7 +109,7 @@ class Dealing(OptionView):
                 raise InputError(f"{order} cannot take that quantity. Cancel it and place another.")
             if refusal := self._round_to_lots(amended):
                 raise InputError(f"The order cannot be amended: {refusal}.")
-        self._check_bracket(amended)
+        self._check_prices(amended)
         for slot in Order.__slots__:
             setattr(order, slot, getattr(amended, slot))
         broker.activate(order)
@@ -199,14 +199,19 @@ class Dealing(OptionView):
             )
         order._stop = quote.ask + distance if order._buys else quote.bid - distance
 
-    def _check_bracket(self, order: Order) -> None:
-        if order._stop_loss is None and order._take_profit is None:
+    def _check_prices(self, order: Order) -> None:
+        prices = order._limit, order._stop, order._stop_loss, order._take_profit
+        if not any(prices):
             return
-        entry = order._limit or order._stop
-        if entry is None and (quote := self._parts.board.quote(order._symbol)):
-            entry = quote.ask if order._buys else quote.bid
-        if entry is not None:
+        quote = self._parts.board.quote(order._symbol)
+        market = quote and (quote.ask if order._buys else quote.bid)
+        if entry := order._limit or order._stop or market:
             check_bracket(order, entry)
+        if market and any(price and not market / 2 < price < market * 2 for price in prices):
+            self._parts.journal.warn(
+                f"An order in {order._name} has a price below half or above twice the quote. "
+                "limit, stop, stop_loss and take_profit are prices, not distances or pips."
+            )
 
 
 def _kind(limit: float | None, stop: float | None, trail: float | None) -> str:

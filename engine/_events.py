@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from tailbound.data_adapters._errors import listed
 from tailbound.engine._arrays import Flags, Floats, Integers
 from tailbound.engine._calendar import Calendar
 from tailbound.engine._event_calendar import Releases
@@ -37,9 +38,8 @@ class Events:
         if names and inside.isdisjoint(names):
             return ["No time in the file of events lies in a bar. Check its dates and zones."]
         if new := sorted(inside.intersection(names) - known):
-            more = f" and {len(new) - 3} more" if len(new) > 3 else ""
             return [
-                f"The history holds no event named {', '.join(map(repr, new[:3]))}{more}. An "
+                f"The history holds no event named {listed([*map(repr, new)])}. An "
                 "event raises a forecast only once another of its name has passed."
             ]
         return []

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from tailbound.data_adapters import InputError, Quotes, split_pair
+from tailbound.data_adapters import InputError, Quotes
 from tailbound.data_adapters._durations import DAY, HOUR, MINUTE, parse_duration
-from tailbound.engine._arrays import Floats, Integers
+from tailbound.engine._arrays import Flags, Floats, Integers
+from tailbound.engine._assumptions import assumptions
 from tailbound.engine._calendar import OpenHours, build_calendar
 from tailbound.engine._costs import Costs
 from tailbound.engine._crosses import Crosses
@@ -47,7 +48,7 @@ class Market:
         self.quote_times = quote_times
         self.prices = np.column_stack(universe.prices(self.mids)[:-1])
         oldest_fresh = self._oldest_fresh_at_marks()
-        self.fresh_symbols = quote_times >= oldest_fresh
+        self.fresh_symbols: Flags = np.asarray(quote_times >= oldest_fresh)
         self.crosses = Crosses(universe, lag=0 if calendar.dated else self.max_quote_age)
         oldest_tradable = calendar.marks if calendar.dated else oldest_fresh
         self.premiums = self.crosses.premiums(self.mids, quote_times, oldest_tradable)
@@ -65,7 +66,8 @@ class Market:
         self.tradable = np.logical_or.reduce(fresh_assets)[calendar.start_mark] & continuous
         self.estimable = all_fresh[calendar.start_mark] & all_fresh[calendar.end_mark] & continuous
         self._leave_out_frozen_bars()
-        self._state_assumptions(settings)
+        self.notes += assumptions(settings, self.costs, self.feeds, self.fills_at_once)
+        self._require_a_tradable_bar()
 
     def _leave_out_frozen_bars(self) -> None:
         calendar, usable = self.calendar, self.estimable.copy()
@@ -128,37 +130,10 @@ class Market:
         has_quotes_inside_bars = feed.series.side == "both" and period < self.calendar.every
         return not (has_quotes_inside_bars or self.costs.delays_orders)
 
-    def _state_assumptions(self, settings: Settings) -> None:
-        symbols, calendar = self.universe.symbols, self.calendar
-        one_sided = [feed.series.symbol for feed in self.feeds if feed.series.side != "both"]
-        free = [one for one in one_sided if one not in self.costs.spread_pips]
-        if free and settings.spread is None:
-            self.notes.append(
-                f"The data for {_listed(free)} have one side only and spread_pips is not set, so "
-                "trades pay no spread and the returns are flattered."
-            )
-        if self.costs.spread_pips and not set(self.costs.spread_pips) & set(one_sided):
-            self.notes.append("spread_pips is not used: the data have their own bid and ask.")
-        at_once = [one for one, flag in zip(symbols, self.fills_at_once, strict=True) if flag]
-        if at_once and settings.fill == "next-quote":
-            self.notes.append(
-                f"The data for {_listed(at_once)} have closes only, so orders fill at the quote "
-                "that the decision saw ('last-quote') in place of the next one."
-            )
-        unpaired = [one for one in symbols if split_pair(one) is None]
-        if unpaired and settings.currency != "USD":
-            self.notes.append(
-                f"{_listed(unpaired)}: prices are taken to be in {settings.currency}."
-            )
-        traded = slice(calendar.first_traded_bar, None)
+    def _require_a_tradable_bar(self) -> None:
+        traded = slice(self.calendar.first_traded_bar, None)
         if not self.tradable[traded].any() and len(self.tradable[traded]) > 1:
             raise InputError(
                 "No bar between start and end begins with a fresh quote, so nothing can be traded. "
                 "Check the session against the data's hours and time zone, or raise max_quote_age."
             )
-
-
-def _listed(symbols: list[str]) -> str:
-    if len(symbols) > 4:
-        return f"{', '.join(symbols[:3])} and {len(symbols) - 3} more"
-    return ", ".join(symbols)

@@ -49,6 +49,11 @@ def _in_order(weights: Mapping[Any, float], universe: Universe) -> list[float]:
     if list(weights) == list(range(len(universe.assets))):  # a Series without labels
         return list(weights.values())
     for name in weights:
+        if name == universe.currency:
+            raise InputError(
+                f"{name} is the account's currency, which takes no weight: what the others "
+                f"({', '.join(universe.assets)}) leave over is held in it."
+            )
         if name in universe.symbols and name not in universe.assets:
             raise InputError(
                 f"{name} is a symbol, and weights are by asset: {', '.join(universe.assets)}. "
@@ -96,6 +101,12 @@ class Rebalancer:
                 books[route.symbol] = book.after(
                     order._amount, mids[route.symbol], in_quote=order._in_quote
                 )[0]
+        is_flat = any(self._costs.lots) and not any(book.base for book in books)
+        if is_flat and all(tradable) and scale and any(weights):
+            broker.warn(
+                "Some targets were less than one lot in every asset, so nothing was bought. "
+                "Lower lot_size, or raise wealth."
+            )
 
     def _scale(
         self,

@@ -1,6 +1,6 @@
 """Checks a named value against its annotation, with one message for a person."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -76,6 +76,9 @@ def _cause(error: ValidationError, annotation: Any) -> str:
     problems = error.errors()
     if get_origin(annotation) is Literal:
         return suggestion(str(problems[0]["input"]), map(str, get_args(annotation)))
+    is_no_list = problems[0]["type"] in ("is_instance_of", "list_type", "sequence_str")
+    if get_origin(annotation) in (Sequence, list) and problems[0]["loc"] == (0,) and is_no_list:
+        return f"It takes a list, such as [{problems[0]['input']!r}]."
     # Of a union's complaints, the one that is not about the type comes from the intended member.
     specific = [p for p in problems if not p["type"].endswith(("_type", "is_instance_of"))]
     message = (specific or problems)[0]["msg"].removeprefix("Value error, ")

@@ -18,9 +18,22 @@ class VarConstrained(VarLimited):
 
     always_invest: bool = False
 
+    def on_start(self, ctx: Context) -> None:
+        super().on_start(ctx)
+        self._worth_holding: set[bool] = set()
+
+    def on_finish(self, ctx: Context) -> None:
+        if self._worth_holding == {False}:
+            ctx.warn(
+                "No portfolio within the bounds was expected to beat cash in any bar, so nothing "
+                "was held. The weights sum to one, so a single asset is never sold short. To test "
+                "the VaR all the same, set always_invest (--set strategy.always_invest=true)."
+            )
+
     def _allocate(self, ctx: Context, forecast: Any) -> None:
         rates = ctx.rates
         weights = self._best(forecast, rates, rates.lending, self.always_invest)
+        self._worth_holding.add(weights is not None)
         if weights is None:
             ctx.rebalance(np.zeros(len(ctx.assets)))
             return

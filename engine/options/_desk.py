@@ -107,7 +107,7 @@ class OptionDesk:
         now, holdings = self._clock.now[0], self._account.options
         for series in holdings.series:
             if series._age(now) > _OLD_VOLATILITY:
-                self._broker._journal.warn(
+                self._broker.warn(
                     f"Options were marked at a volatility more than a week old, from "
                     f"{series.column!r} in {series._name}."
                 )
@@ -125,7 +125,7 @@ class OptionDesk:
         quote = self._board.quote(order._symbol)
         if quote is None or quote.time_ns <= self._market.calendar.start[bar]:
             broker.note("stale-expiry", f"{order._name}: its last bar had no quote")
-            broker._journal.warn(
+            broker.warn(
                 "An option expired in a bar without a quote, and was settled at the last price "
                 "before it. The events 'stale-expiry' say when."
             )

@@ -7,7 +7,7 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
-from tailbound.data_adapters._findings import KINDS, describe
+from tailbound.data_adapters._findings import KINDS, describe, earliest
 from tailbound.scenarios.report._terminal import console, printable
 
 Entry = dict[str, Any]
@@ -56,9 +56,11 @@ def _quality(entries: Sequence[Entry]) -> str:
     lines = []
     for kind in KINDS:
         if hit := [entry for entry in entries if entry["quality"][kind]]:
-            where = f" in {hit[0]['symbol']}" if len(entries) > 1 else ""
+            places = [entry["first_found"][kind] for entry in hit]
+            first = earliest(places)
+            where = f" in {hit[places.index(first)]['symbol']}" if len(entries) > 1 else ""
             count = sum(entry["quality"][kind] for entry in hit)
-            lines.append(describe(kind, count, hit[0]["first_found"][kind] + where))
+            lines.append(describe(kind, count, first + where))
     return "\n".join(lines) or "nothing to report"
 
 

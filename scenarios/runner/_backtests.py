@@ -46,6 +46,8 @@ def validate_table(
     _require_columns(source, [pnl, *var.values(), *(es or {}).values(), exposure, pit])
     if not source.rows:
         raise InputError(f"{source.name} has no rows. It needs one for each forecast.")
+    if checks:
+        _refuse_several_forecasts(source)
 
     def numbers(name: str) -> ArrayLike:
         values = source.numbers(name, decimal=decimal)
@@ -95,6 +97,17 @@ def validate_run(
         )
     by_name = result.risk.partition_by("name", as_dict=True)
     return {str(name): validate_rows(rows, tz=tz, step=step) for (name,), rows in by_name.items()}
+
+
+def _refuse_several_forecasts(table: Table) -> None:
+    """A run's own table of risk has a row for each name and level of every bar."""
+    if {"forecast_time", "name", "alpha"} <= set(table.columns):
+        forecasts = set(zip(table.text("name"), table.text("alpha"), strict=True))
+        if len(forecasts) > 1:
+            raise InputError(
+                f"{table.name} holds {len(forecasts)} forecasts, by name and alpha, which cannot "
+                "be tested as one. Give the run's folder, or keep the rows of one name and alpha."
+            )
 
 
 def _require_columns(table: Table, names: list[str | None]) -> None:

@@ -28,6 +28,11 @@ def locate(source: str | os.PathLike[str]) -> Path:
         if entry.name.endswith(".toml")
     }
     path = Path(source)
+    if path.is_file() and path.suffix == ".py":
+        raise InputError(
+            f"{source} is Python code, not a scenario. Run a TOML file whose [strategy] has "
+            f'name = "{path.name}:YourClass", as `tailbound new` writes one.'
+        )
     if path.is_file():
         return path
     if str(source) in shipped:

@@ -113,3 +113,12 @@ def test_inspect_tells_what_was_read_from_what_was_assumed(tailbound, tmp_path):
     report = json.loads(tailbound("inspect", "EURUSD.csv", "--tz", "UTC+2", "--json").out)
     (entry,) = report["files"]
     assert (entry["first"], entry["basis"]["zone"]) == ("2024-01-08T08:00:07Z", "option")
+
+
+def test_of_several_files_the_earliest_finding_is_the_first(tailbound, tmp_path):
+    for symbol, day in ("EURUSD", 9), ("GBPUSD", 8):
+        (tmp_path / f"{symbol}.csv").write_text(f"time,bid,ask\n2024-01-0{day} 10:00:07Z,2,1\n")
+    assert "2 (first at 2024-01-08 10:00:07 UTC in GBPUSD)" in " ".join(
+        tailbound("inspect", "*.csv").out.split()
+    )
+    assert "2 (first at 2024-01-08 10:00:07 UTC)" in " ".join(read_quotes("*.csv").warnings)

@@ -82,6 +82,7 @@ def test_it_holds_cash_when_nothing_beats_the_rate_unless_told_to_invest():
     idle = run(VarConstrained(**losing), seasonality="none")
     assert idle.fills.is_empty()
     assert "No position was taken" in str(idle.summary())
+    assert "always_invest" in idle.warnings[-1]
     assert (
         len(var_share(run(VarConstrained(**losing, always_invest=True), seasonality="none"))) == 72
     )

@@ -171,6 +171,12 @@ def test_a_bad_scenario_file_is_explained(tailbound, text, message):
     assert not Path("runs").exists()
 
 
+def test_a_strategys_file_is_not_taken_for_a_scenario(tailbound):
+    run = tailbound("run", write("mine.py", "import numpy"))
+    assert run.code == 2
+    assert "mine.py:YourClass" in run.err
+
+
 def test_a_strategys_error_shows_its_traceback_and_time_and_keeps_the_journal(tailbound):
     run = tailbound("run", own_strategy("ctx.rebalance([1 / (5 - ctx.bar_number), 0])"))
     assert run.code == 1

@@ -79,6 +79,7 @@ def edited(column, row, value):
         (TABLE, [*COLUMNS, "--var", "0.01=es99"], "twice"),
         (TABLE, ["--pnl", "pnl", "--var", "0.01=var95", "--var", "0.05=var99"], "swapped"),
         (TABLE.with_columns(pl.col("pnl") / 1e6), COLUMNS, "different units"),
+        (TABLE.with_columns(forecast_time="date", name="var95", alpha=0.01), COLUMNS, "folder"),
         (TABLE.clear(), COLUMNS, "a.csv"),
     ],
 )
