@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from tailbound.engine.evaluation._columns import aligned, figure
 from tailbound.engine.evaluation._inputs import percent
-from tailbound.engine.evaluation._text import aligned
 
 Fields = Mapping[str, Any]
 
@@ -29,7 +29,7 @@ _HEADER = (
 
 def risk_lines(figures: Fields, *, compare: bool = False) -> list[str]:
     """The table, after the growing samples and the tests between methods if they are compared."""
-    parts = ["\n".join(_violations(figures))]
+    parts = [_violations(figures)]
     if not compare and len(figures["risk"]) >= _A_CROWD:
         parts[:0] = [_pairs(_against_the_best(figures["risk_comparisons"]))]
     elif compare or len(figures["risk"]) >= _A_STUDY:
@@ -37,20 +37,11 @@ def risk_lines(figures: Fields, *, compare: bool = False) -> list[str]:
     return "\n\n".join(filter(None, parts)).splitlines()
 
 
-def _violations(figures: Fields) -> list[str]:
+def _violations(figures: Fields) -> str:
     rows = [
         _row(name, level) for name, tests in figures["risk"].items() for level in tests["levels"]
     ]
-    if not rows:
-        return []
-    widths = [max(map(len, column)) for column in zip(_HEADER, *rows, strict=True)]
-    return [
-        "  ".join(
-            cell.ljust(width) if at in (0, len(row) - 1) else cell.rjust(width)
-            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in (_HEADER, *rows)
-    ]
+    return aligned([_HEADER, *rows], gap=2, left=(0, len(_HEADER) - 1), rule=False)
 
 
 def _row(name: str, level: Fields) -> tuple[str, ...]:
@@ -61,21 +52,17 @@ def _row(name: str, level: Fields) -> tuple[str, ...]:
         f"{100 * level['alpha']:g}%",
         f"{level['observations']:,}",
         f"{level['violations']:,}",
-        _cell(level["failure_rate"], ".2%"),
-        _cell(level["kupiec"]["p_value"], ".3f"),
-        _cell(level["dq"]["p_value"], ".3f"),
-        _cell(short["failure_rate"], ".2%"),
-        _cell(short["kupiec"]["p_value"], ".3f"),
+        figure(level["failure_rate"], ".2%", "n/a"),
+        figure(level["kupiec"]["p_value"], ".3f", "n/a"),
+        figure(level["dq"]["p_value"], ".3f", "n/a"),
+        figure(short["failure_rate"], ".2%", "n/a"),
+        figure(short["kupiec"]["p_value"], ".3f", "n/a"),
         f"{level['status']}: {', '.join(findings)}" if findings else level["status"],
     )
 
 
-def _cell(value: float | None, style: str) -> str:
-    return "n/a" if value is None else format(value, style)
-
-
 def _p_value(test: Fields) -> str:
-    return _cell(test["p_value"], ".3f")
+    return figure(test["p_value"], ".3f", "n/a")
 
 
 def _growing(risk: Mapping[str, Fields]) -> str:

@@ -1,12 +1,15 @@
 """A run's figures, and how they read."""
 
+from collections.abc import Mapping
 from textwrap import fill
 from typing import Any
 
 from tailbound.engine._monitor import STRATEGY, STRATEGY_DAILY
 from tailbound.engine._risk_text import risk_lines
+from tailbound.engine.evaluation._columns import figure
 
 _WIDTH = 88
+_NO_DECISION = "bars with no decision, across a weekend or holiday or without a fresh quote"
 _NOTICES = {
     "capped_targets": "targets scaled down to the leverage cap",
     "stop_outs": "stop-outs",
@@ -68,12 +71,12 @@ class Summary(dict[str, Any]):
     def _figures(self) -> list[str]:
         currency = self["currency"]
         left = [
-            ("Total return, net", _number(self["total_return"], ".3%")),
-            ("Gross of trading costs", _number(self["gross_return"], ".3%")),
-            ("Largest drawdown", _number(self["max_drawdown"], ".3%")),
-            ("Sharpe ratio, annual", _number(self["sharpe_ratio"], ".2f")),
-            ("Performance ratio", _number(self["performance_ratio"], ".4f")),
-            ("Turnover, times wealth", _number(self["turnover"], ",.1f")),
+            ("Total return, net", figure(self["total_return"], ".3%", "n/a")),
+            ("Gross of trading costs", figure(self["gross_return"], ".3%", "n/a")),
+            ("Largest drawdown", figure(self["max_drawdown"], ".3%", "n/a")),
+            ("Sharpe ratio, annual", figure(self["sharpe_ratio"], ".2f", "n/a")),
+            ("Performance ratio", figure(self["performance_ratio"], ".4f", "n/a")),
+            ("Turnover, times wealth", figure(self["turnover"], ",.1f", "n/a")),
         ]
         right = [
             (f"Initial wealth, {currency}", self["initial_wealth"]),
@@ -92,14 +95,15 @@ class Summary(dict[str, Any]):
         lines = [f"Fills: {self['fills']:,}."]
         if self["fits"]:
             lines[0] += f" Model fits: {self['fits']:,}, of which {self['fallbacks']:,} fell back."
-        if untradable := self["bars"] - self["tradable_bars"]:
-            lines.append(
-                f"Bars that began without a fresh quote, and so had no decision: {untradable:,}."
-            )
-        lines += [
-            f"{text.capitalize()}: {self[key]:,}." for key, text in _NOTICES.items() if self[key]
-        ]
+        lines += notices(self)
         return lines
+
+
+def notices(figures: Mapping[str, Any]) -> list[str]:
+    """A sentence for each kind of thing that the engine skipped, refused or forced."""
+    counts = {_NO_DECISION: figures["bars"] - figures["tradable_bars"]}
+    counts |= {text: figures[key] for key, text in _NOTICES.items()}
+    return [f"{text.capitalize()}: {count:,}." for text, count in counts.items() if count]
 
 
 def _verdict(level: dict[str, Any], what: str, unit: str) -> str:
@@ -124,7 +128,3 @@ def _verdict(level: dict[str, Any], what: str, unit: str) -> str:
         strength = "find" if level["status"] == "failed" else "show signs of"
         return f"{text}. The tests {strength} {' and '.join(others)}."
     return f"{text}."
-
-
-def _number(value: float | None, style: str) -> str:
-    return "n/a" if value is None else format(value, style)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from textwrap import fill
 
 from tailbound.engine.evaluation._basel import TrafficLight
+from tailbound.engine.evaluation._columns import aligned
 from tailbound.engine.evaluation._hypothesis import HypothesisTest
 from tailbound.engine.evaluation._inputs import percent
 from tailbound.engine.evaluation._level import Coverage, LevelValidation
@@ -46,18 +47,6 @@ def describe(validation: Validation) -> str:
         aligned(_rates(levels, "by_weekday", "Failure rate by weekday")),
     ]
     return "\n\n".join(filter(None, parts))
-
-
-def aligned(table: Table, gap: int = 3) -> str:
-    """The first column to the left and the others to the right, under a ruled heading."""
-    if len(table) < 2:
-        return ""
-    widths = [max(map(len, cells)) for cells in zip(*table, strict=True)]
-    lines = [
-        (" " * gap).join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in table
-    ]
-    return "\n".join([lines[0], "-" * (sum(widths) + gap * (len(widths) - 1)), *lines[1:]])
 
 
 def outcome(test: HypothesisTest) -> str:

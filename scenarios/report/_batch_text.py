@@ -6,8 +6,8 @@ from itertools import product
 from typing import Any
 
 import polars as pl
-from rich.cells import cell_len
 
+from tailbound.engine.evaluation._columns import aligned, figure
 from tailbound.engine.evaluation._inputs import counted
 from tailbound.scenarios.report._terminal import printable
 from tailbound.scenarios.runner._batch._grid import described, text
@@ -22,7 +22,11 @@ _COLUMNS = {
     "Drawdown": ("max_drawdown", ".2%"),
     "Sharpe": ("sharpe_ratio", ".2f"),
 }
-_VAR_COLUMNS = {"Violated": ("failure_rate", ".2%"), "VaR": ("verdict", "")}
+_VAR_COLUMNS = {
+    "Level": ("alpha", ".2%"),
+    "Violated": ("failure_rate", ".2%"),
+    "VaR": ("verdict", ""),
+}
 _PAPER_ROWS = {
     "R": ("total_return", ".4f", None),
     "R gross": ("gross_return", ".4f", None),
@@ -95,6 +99,8 @@ def _span(sample: Row) -> str:
 def _cell_table(results: pl.DataFrame, axes: Sequence[str]) -> str:
     columns = _COLUMNS | {"Deflated": ("deflated_sharpe_ratio", ".3f")}
     columns |= _VAR_COLUMNS if results["verdict"].is_not_null().any() else {}
+    if any(results[axis].equals(results["alpha"]) for axis in axes):
+        columns.pop("Level", None)
     note = ""
     if len(results) > _MOST_ROWS:
         note = f"\nThese are the {_MOST_ROWS} highest Sharpe ratios. results.csv has every cell."
@@ -122,8 +128,8 @@ def _paper_tables(results: pl.DataFrame, axes: Sequence[str]) -> Iterator[str]:
         ]
         for model in values[down]:
             cells = [rows[(model, *column, *rest)] for column in columns]
-            for at, (label, figure) in enumerate(_PAPER_ROWS.items()):
-                entries = [_paper_entry(cell, *figure) for cell in cells]
+            for at, (label, shown) in enumerate(_PAPER_ROWS.items()):
+                entries = [_paper_entry(cell, *shown) for cell in cells]
                 lines.append(["" if at else _value(model), label, *entries])
         title = _line(described(dict(zip(others, rest, strict=True))))
         yield f"{title}\n{_table(lines, left=2)}".lstrip("\n")
@@ -147,19 +153,11 @@ def _benchmark_table(sample: Row) -> str:
 
 def _table(rows: Sequence[Sequence[str]], *, left: int) -> str:
     """The first `left` columns are aligned left, and the others right."""
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    lines = []
-    for row in rows:
-        gaps = [" " * (width - cell_len(entry)) for entry, width in zip(row, widths, strict=True)]
-        pairs = enumerate(zip(row, gaps, strict=True))
-        lines.append(
-            "  ".join(e + gap if at < left else gap + e for at, (e, gap) in pairs).rstrip()
-        )
-    return "\n".join(lines)
+    return aligned(rows, gap=2, left=range(left), rule=False)
 
 
 def _figure(value: Any, style: str) -> str:
-    return "-" if value is None else _line(format(value, style))
+    return _line(figure(value, style))
 
 
 def _value(value: Any) -> str:

@@ -5,8 +5,8 @@ from functools import partial
 from textwrap import fill
 from typing import Any
 
+from tailbound.engine.evaluation._columns import aligned, figure
 from tailbound.engine.evaluation._inputs import counted, percent
-from tailbound.engine.evaluation._text import aligned
 from tailbound.scenarios.report._terminal import printable
 
 Fields = Mapping[str, Any]
@@ -41,6 +41,8 @@ def describe_fit(report: Fields) -> str:
         for symbol, ratios in report["seasonal_profile"].items()
     ]
     parts = [fill(opening, 80), *_tables("Returns", returns), fill(_LEGEND, 80)]
+    if profile:
+        parts.append("Volatility by time of day, on the session's clock or else New York's.")
     parts += _tables("Relative volatility, by a bar's start", profile)
     if report["models"]:
         season = f"returns less their {report['seasonality']} season"
@@ -97,18 +99,14 @@ def _tables(title: str, columns: list[tuple[str, Column]]) -> list[str]:
     return tables
 
 
-def _figure(value: float | None, pattern: str) -> str:
-    return "-" if value is None else format(value, pattern)
-
-
 def _shape_and_tests(series: Fields) -> Column:
     cells = {
-        "Skewness": _figure(series["skewness"], ".3f"),
-        "Excess kurtosis": _figure(series["excess_kurtosis"], ".3f"),
+        "Skewness": figure(series["skewness"], ".3f"),
+        "Excess kurtosis": figure(series["excess_kurtosis"], ".3f"),
     }
     for name, title in _TESTS.items():
         if test := series["tests"].get(name):
-            shown = f"{_figure(test['statistic'], ',.2f')} ({_figure(test['p_value'], '.3f')})"
+            shown = f"{figure(test['statistic'], ',.2f')} ({figure(test['p_value'], '.3f')})"
             cells[title] = test.get("reason", shown)
     return cells
 
@@ -121,14 +119,14 @@ def _returns(series: Fields) -> Column:
 
 def _estimates(model: Fields) -> Column:
     cells = {
-        name: f"{_figure(one['estimate'], '.4g')} ({_figure(one['standard_error'], '.2g')})"
+        name: f"{figure(one['estimate'], '.4g')} ({figure(one['standard_error'], '.2g')})"
         for name, one in model["parameters"].items()
     }
     return cells | {
-        "Persistence": _figure(model["persistence"], ".4f"),
-        "Log-likelihood": _figure(model["loglik"], ",.2f"),
-        "AIC": _figure(model["aic"], ",.2f"),
-        "BIC": _figure(model["bic"], ",.2f"),
+        "Persistence": figure(model["persistence"], ".4f"),
+        "Log-likelihood": figure(model["loglik"], ",.2f"),
+        "AIC": figure(model["aic"], ",.2f"),
+        "BIC": figure(model["bic"], ",.2f"),
         "Converged": "yes" if model["converged"] else "NO",
     }
 
@@ -136,10 +134,10 @@ def _estimates(model: Fields) -> Column:
 def _checks(symbol: str, alpha: float, model: Fields) -> Column:
     residuals, forecast = model["residuals"][symbol], model["forecast"][symbol]
     return {
-        "Residuals: deviation": _figure(residuals["deviation"], ".3f"),
+        "Residuals: deviation": figure(residuals["deviation"], ".3f"),
         **{f"  {title}": cell for title, cell in _shape_and_tests(residuals).items()},
-        "Next bar: mean": _figure(forecast["mean"], ".4%"),
-        "  Volatility": _figure(forecast["volatility"], ".4%"),
-        f"  {percent(alpha)} VaR": _figure(forecast["var"], ".4%"),
-        f"  {percent(alpha)} ES": _figure(forecast["es"], ".4%"),
+        "Next bar: mean": figure(forecast["mean"], ".4%"),
+        "  Volatility": figure(forecast["volatility"], ".4%"),
+        f"  {percent(alpha)} VaR": figure(forecast["var"], ".4%"),
+        f"  {percent(alpha)} ES": figure(forecast["es"], ".4%"),
     }

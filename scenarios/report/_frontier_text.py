@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from textwrap import fill
 from typing import Any
 
+from tailbound.engine.evaluation._columns import aligned
 from tailbound.engine.evaluation._inputs import counted, percent
-from tailbound.engine.evaluation._text import aligned
 from tailbound.scenarios.report._terminal import printable
 
 Fields = Mapping[str, Any]

@@ -154,7 +154,7 @@ def wealth(batch: SavedBatch) -> Chart:
         else:
             x = plot.time_axis(time[:0], DAY)
         views[label] = plot.figure(traces, x, plot.axis("Net return", PERCENT), height=440)
-    caption = f"The {_NAMED_LINES} cells with the highest Sharpe ratio are in colour."
+    caption = f"Up to {_NAMED_LINES} cells, those with the highest Sharpe ratio, are in colour."
     if any(sample and sample["benchmarks"] for _, _, sample in groups):
         caption += " Benchmarks are dashed."
     if is_partial:

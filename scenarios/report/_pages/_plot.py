@@ -18,14 +18,7 @@ if TYPE_CHECKING:
 
 Spec = dict[str, Any]
 
-INK, BLUE, GREEN, RED, GREY, FAINT = (
-    "#22303f",
-    "#1f5a96",
-    "#2e7d5b",
-    "#c23b32",
-    "#7b8794",
-    "#cfd6dd",
-)
+INK, BLUE, RED, GREY, FAINT = "#22303f", "#1f5a96", "#c23b32", "#7b8794", "#cfd6dd"
 COLOURS = ("#3f83c4", "#e0913a", "#43a085", "#9b72bf", "#cf6f8b", "#94803d", "#4fb3c8", "#5c6b7a")
 PALE, WASH = "#9dbbdb", "rgba(31, 90, 150, 0.10)"
 MONEY, PERCENT, PLAIN = ",.2f", ",.3%", ",.7~g"

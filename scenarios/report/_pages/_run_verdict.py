@@ -5,7 +5,7 @@ from typing import Any
 
 from tailbound.engine import Result
 from tailbound.engine._monitor import STRATEGY, STRATEGY_DAILY
-from tailbound.engine._summary import _NOTICES, _verdict
+from tailbound.engine._summary import _verdict, notices
 from tailbound.scenarios.report._pages._formats import level, number, percent, setting
 from tailbound.scenarios.report._pages._page import Facts, Notice, Tile
 
@@ -85,12 +85,9 @@ def tiles(summary: Fields) -> list[Tile]:
 def cautions(result: Result) -> Notice:
     """What a reader should know before trusting the figures."""
     summary = result.summary()
-    counts = {text.capitalize(): summary[key] for key, text in _NOTICES.items()}
-    counts["Fits that fell back"] = summary["fallbacks"]
-    counts["Bars without a fresh quote, and so without a decision"] = (
-        summary["bars"] - summary["tradable_bars"]
-    )
-    events = [f"{what}: {count:,}." for what, count in counts.items() if count]
+    events = notices(summary)
+    if summary["fallbacks"]:
+        events.append(f"Fits that fell back: {summary['fallbacks']:,}.")
     return warned([*result.warnings, *events], simulated=summary["simulated"])
 
 
