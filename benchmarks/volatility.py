@@ -1,9 +1,10 @@
 """Volatility estimation beside scivol and arch, on one thread and after compilation.
 
-    python benchmarks/volatility.py [speed] [growth] [assembly] [chain] [models]
+    python benchmarks/volatility.py [speed] [growth] [assembly] [chain] [peaks] [models]
 
 Without arguments it runs the first three. `chain` compares warm refits with fresh fits along the
-496 bars of Bauwens, Ben Omrane and Rengifo, and `models` runs their ten models on real prices.
+496 bars of Bauwens, Ben Omrane and Rengifo, `peaks` compares decayed GARCH fits with the best of
+many starts, and `models` runs the paper's ten models on real prices.
 TAILBOUND_SHARED names the folder of real files. The peers come with `pip install -e ".[peers]"`.
 """
 
@@ -24,6 +25,7 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numba
 import numpy as np
@@ -185,7 +187,7 @@ def assembly() -> None:
     kernels: list[Any] = [_path_kernel.path_likelihood, _bekk_kernel.forward, _bekk_kernel.backward]
     history = GARCH_T.fit(gsb3()[:, 0])._estimate.history
     data = history.data, 0, 0.0, 1.0, history.weights, False, True, history.data.copy()
-    _garch_kernel.evaluate(np.full(6, 0.1), *data, np.empty(6), np.empty((6, 6)), None)
+    _garch_kernel.evaluate(np.full(6, 0.1), 0.8, *data, np.empty(6), np.empty((6, 6)), None)
     for kernel in [_garch_kernel.evaluate, *kernels]:
         fresh = numba.njit(error_model="numpy")(kernel.py_func)  # cached code cannot be inspected
         fresh.compile(kernel.signatures[0])
@@ -237,6 +239,36 @@ def chain() -> None:
         )
 
 
+def peaks() -> None:
+    from tailbound.strategies.volatility import _garch_margins as margins
+
+    memories = 0, 0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99, 0.996, 0.999, 0.9997
+    grid = [[news * (1 - beta), beta] for beta in memories for news in (0.02, 0.3, 0.9)]
+    unscanned = {"sketch_for": lambda rows, decay: None}
+    thorough = {"STARTS": np.vstack([margins.STARTS, grid]), "decisive_lead": lambda history: 1e300}
+    rng, logliks = np.random.default_rng(1), []
+    for period in "2002-2004", "2017", "2022-2023":
+        quotes = read_quotes(str(shared() / f"market/minute-{period}/*.zip"))
+        Backtest(quotes, Histories(), every="30m", **SESSION).run()
+        for bar in rng.integers(len(SEEN), size=60):
+            series = SEEN[bar] @ rng.normal(size=(SEEN[bar].shape[1], 16))
+            for mean, distribution in product(("sample", "ar"), ("normal", "student")):
+                model = Garch(mean=mean, distribution=distribution, decay=0.994)
+                found = [model.fit_each(series).loglik]
+                for changes in unscanned, unscanned | thorough:
+                    with patch.multiple(margins, **changes):
+                        found.append(model.fit_each(series).loglik)
+                logliks.append(found)
+    table = np.concatenate(logliks, axis=1)
+    print(
+        f"{table.shape[1]:,} random portfolios at a decay of 0.994, behind the highest peak found:"
+    )
+    for name, gaps in zip(
+        ("scan", "4 starts", "37 starts"), table.max(axis=0) - table, strict=True
+    ):
+        print(f"{name:10}{(gaps > 0.05).mean():7.2%} by over 0.05, and at most by {gaps.max():.2f}")
+
+
 def models() -> None:
     garches = ("portfolio-garch", "ccc", "tse-tsui-dcc", "bekk")
     ten = [
@@ -264,7 +296,7 @@ def models() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, growth, assembly, chain, models)}
+    parts = {part.__name__: part for part in (speed, growth, assembly, chain, peaks, models)}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {min(unknown)!r}. Choose from: {', '.join(parts)}.")
     warnings.filterwarnings("ignore", "(?!.*converge)", TailboundWarning)

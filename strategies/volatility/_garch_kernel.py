@@ -77,6 +77,7 @@ def _lane_starts(sums: Any, first: Any, terms: Any, steps: int) -> Any:
 @kernel(forceinline=True)
 def evaluate(
     point: Array,
+    beta: float,
     data: Array,
     column: int,
     before: float,
@@ -96,12 +97,12 @@ def evaluate(
     (b)eta, (n)u, e or h. Derivatives in the mean are taken only if `joint`; in the Hessian they
     leave out h's own second derivatives, whose terms average zero. `even` promises a decay of 1.
 
+    `beta` stands in for the point's share, in the derivatives too.
     `old` is None, or the returns and weights of a sketch's old rows, which `before` then precedes.
     """
     returns, w, path, steps = grid(data), grid(weights), grid(variances), data.shape[1]
     mu, phi, omega, alpha, eta = point[MU], point[PHI], point[OMEGA], point[ALPHA], point[ETA]
-    beta, unit = point[SHARE] * (MOST_PERSISTENCE - alpha), 1 / scale
-    nu = 1 / eta
+    unit, nu = 1 / scale, 1 / eta
     zero, terms = zero_of(returns), (mu, phi, omega, alpha, beta)
     h_0 = start_m = start_p = 0.0
     if old is not None:
@@ -199,19 +200,24 @@ def evaluate(
             cell += 1
     curvature[ETA, ETA] = -nn
 
-    # The chain rule, from (beta, nu) to (share, eta).
-    share, room = point[SHARE], MOST_PERSISTENCE - alpha
+    for i in range(ETA + 1):  # the chain rule, from nu to eta
+        curvature[i, ETA] *= nu_eta
+        curvature[ETA, i] *= nu_eta
+    curvature[ETA, ETA] += 2 * g_n * nu_eta / eta if eta > 0 else 0.0
+    gradient[ETA] = g_n * nu_eta
+    return total(constant * mass - 0.5 * log_h - power * misfit)
+
+
+@_inlined
+def to_share(point: Array, gradient: Array, curvature: Array) -> None:
+    """The chain rule, from beta to share."""
+    share, room = point[SHARE], MOST_PERSISTENCE - point[ALPHA]
     for i in range(ETA + 1):
         curvature[i, ALPHA] -= share * curvature[i, SHARE]
         curvature[i, SHARE] *= room
-        curvature[i, ETA] *= nu_eta
     for i in range(ETA + 1):
         curvature[ALPHA, i] -= share * curvature[SHARE, i]
         curvature[SHARE, i] *= room
-        curvature[ETA, i] *= nu_eta
     curvature[ALPHA, SHARE] = curvature[SHARE, ALPHA] = curvature[ALPHA, SHARE] + gradient[SHARE]
-    curvature[ETA, ETA] += 2 * g_n * nu_eta / eta if eta > 0 else 0.0
     gradient[ALPHA] -= share * gradient[SHARE]
     gradient[SHARE] *= room
-    gradient[ETA] = g_n * nu_eta
-    return total(constant * mass - 0.5 * log_h - power * misfit)

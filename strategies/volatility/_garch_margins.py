@@ -70,7 +70,7 @@ def fit_garch(
     if bhhh:
         found = [climb_bhhh(point, limits, starts, history, i) for i, point in enumerate(points)]
         return replace(_run(history, mean, points, _HELD, _NO_STARTS, age), converged=found)
-    return _run(history, mean, points, limits, starts, age, threads)
+    return _run(history, mean, points, limits, starts, age, threads, warm=bool(previous))
 
 
 def _run(
@@ -81,12 +81,14 @@ def _run(
     starts: Array,
     age: int,
     threads: int = 1,
+    *,
+    warm: bool = True,
 ) -> "GarchMargins":
     n = len(points)
     variances, outcomes = np.empty(history.data.shape), np.empty((n, 2))
     arrays = (
-        points, limits, starts, decisive_lead(history), history.data, history.before, history.scale,
-        history.weights, variances, outcomes,
+        points, limits, starts, warm, decisive_lead(history), history.data, history.before,
+        history.scale, history.weights, variances, outcomes,
     )  # fmt: skip
 
     def fit(span: tuple[int, int]) -> None:

@@ -1,4 +1,4 @@
-"""A history on which a decayed GARCH likelihood is cheap and nearly right, for a climb's approach.
+"""A history on which a decayed GARCH likelihood is cheap and nearly right, to look for its peaks.
 
 It is in single precision and in units of the scale. The old rows weigh next to nothing, so they
 only move the variance. They fill all lanes but the last, whose start is thus where they end. The
@@ -21,15 +21,19 @@ Singles = NDArray[np.float32]
 _LEAST_WEIGHT = 1e-4
 _OLD_LANES = SINGLE_WIDTH - 1
 
+# The facts: the return before the first, the plain and the weighted mean square, the weights' sum.
+BEFORE, FIRST_VARIANCE, RECENT_VARIANCE, MASS = range(4)
+
 
 class Sketch(NamedTuple):
-    """Tables across lanes. Those of returns and variances are scratch for one column."""
+    """Tables across lanes, and facts. All but the weights are scratch for one column."""
 
     old_weights: Singles
     weights: Singles
     old: Singles
     recent: Singles
     variances: Singles
+    facts: Array
 
 
 def sketch_for(rows: int, decay: float) -> Sketch | None:
@@ -37,7 +41,7 @@ def sketch_for(rows: int, decay: float) -> Sketch | None:
     if (weights := _weights(rows, decay)) is None:
         return None
     old_steps, steps = (table.shape[1] for table in weights)
-    return Sketch(*weights, *_tables(1, old_steps, steps, steps))
+    return Sketch(*weights, *_tables(1, old_steps, steps, steps), np.empty(4))
 
 
 @lru_cache(maxsize=4)
@@ -65,7 +69,7 @@ def _tables(rows: int, *steps: int) -> list[Singles]:
 
 
 @kernel(cache=False, no_cpython_wrapper=True)
-def fill_sketch(data: Array, column: int, scale: float, sketch: Any) -> bool:
+def fill_sketch(data: Array, column: int, before: float, scale: float, sketch: Any) -> bool:
     """Write one column. False if its old rows are so large that they count after all."""
     steps, unit, lane, step = data.shape[1], 1 / scale, 0, 0
     for table, lanes in (sketch.old, _OLD_LANES), (sketch.recent, SINGLE_WIDTH):
@@ -80,14 +84,21 @@ def fill_sketch(data: Array, column: int, scale: float, sketch: Any) -> bool:
                 done, step = done + run, step + run
                 if step == steps:
                     lane, step = lane + 1, 0
-    old, recent = _squares(sketch.old, sketch.old_weights), _squares(sketch.recent, sketch.weights)
+    old, old_share, _ = _squares(sketch.old, sketch.old_weights)
+    recent, share, mass = _squares(sketch.recent, sketch.weights)
+    facts = sketch.facts
+    facts[BEFORE], facts[FIRST_VARIANCE] = before * unit, old_share + share
+    facts[RECENT_VARIANCE], facts[MASS] = recent / mass, mass
     return old < 10 * _LEAST_WEIGHT * recent
 
 
 @kernel(cache=False, no_cpython_wrapper=True)
-def _squares(returns: Singles, weights: Singles) -> float:
+def _squares(returns: Singles, weights: Singles) -> tuple[float, float, float]:
+    """Their sum under each row of the weights, and the sum of the decayed weights."""
     r, w = grid(returns), grid(weights)
-    squares = zero_of(r)
+    decayed = even = mass = zero_of(r)
     for t in range(returns.shape[1]):
-        squares += w[DECAYED, t] * r[0, t] * r[0, t]
-    return total(squares)
+        decayed += w[DECAYED, t] * r[0, t] * r[0, t]
+        even += w[EVEN, t] * r[0, t] * r[0, t]
+        mass += w[DECAYED, t]
+    return total(decayed), total(even), total(mass)

@@ -140,8 +140,13 @@ class PortfolioFit:
         return fitted, History.of(series, names, needs, fitted, same_scale=True), scale
 
     def _outlooks(self, directions: Array) -> list[Outlook]:
-        names = tuple(f"portfolio {row}" for row in directions.round(4).tolist())
-        fitted, latest, scales = self._histories(directions, names)
+        try:
+            fitted, latest, scales = self._histories(directions, ("portfolio",) * len(directions))
+        except InputError:
+            fitted = None
+        if fitted is None:  # Names are slow to write, so only the refusal gets them.
+            names = tuple(f"portfolio {row}" for row in directions.round(4).tolist())
+            fitted, latest, scales = self._histories(directions, names)
         outlooks, converged = self.model._outlooks(fitted, latest)
         if not all(converged):
             warnings.warn(

@@ -151,7 +151,10 @@ def test_garch_derivatives(returns, eta, decay):
             decay == 1,
             np.empty(history.data.shape),
         )
-        value = _garch_kernel.evaluate(np.append(part, 0.0)[:6], *data, gradient, curvature, None)
+        point = np.append(part, 0.0)[:6]
+        beta = point[4] * (_garch_kernel.MOST_PERSISTENCE - point[3])
+        value = _garch_kernel.evaluate(point, beta, *data, gradient, curvature, None)
+        _garch_kernel.to_share.py_func(point, gradient, curvature)
         return value, gradient[:used], curvature[:used, :used]
 
     point = np.array([0.05, -0.1, 0.02, 0.07, 0.98, eta])
@@ -217,7 +220,7 @@ def test_vector_logarithm_is_right_to_rounding_error():
 def test_a_sketch_is_close_to_the_likelihood(returns, eta, memory):
     history = history_of(returns, 0.98)
     sketch, scale = sketch_for(history.rows, 0.98), history.scale[0]
-    assert numba.njit(lambda *given: fill_sketch(*given))(history.data, 0, scale, sketch)
+    assert numba.njit(lambda *given: fill_sketch(*given))(history.data, 0, 0.0, scale, sketch)
     point, found = np.array([0.05, -0.1, 1 - memory, 0.001, memory, eta]), []
     for data, unit, weights, old in (
         (history.data, scale, history.weights, None),
@@ -225,8 +228,8 @@ def test_a_sketch_is_close_to_the_likelihood(returns, eta, memory):
     ):
         gradient, curvature = np.empty(6), np.empty((6, 6))
         value = _garch_kernel.evaluate(
-            point, data, 0, history.before[0] / scale * unit, unit, weights, True, False,
-            np.empty_like(data), gradient, curvature, old,
+            point, 0.999 * memory, data, 0, history.before[0] / scale * unit, unit, weights,
+            True, False, np.empty_like(data), gradient, curvature, old,
         )  # fmt: skip
         found.append((value, gradient, curvature))
     for exact, sketched in zip(*found, strict=True):
