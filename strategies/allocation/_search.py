@@ -16,10 +16,10 @@ Floats = NDArray[np.float64]
 Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 
 _GRID_POINTS = {2: 13, 3: 7, 4: 4}  # Along each free weight, by the number of assets.
-_STEPS = np.array([1, 1 / 2, 1 / 4, 1 / 8])
-# These two are shares of the widest range of a weight.
+# Steps are shares of the widest range of a weight. A trade is one of some numbers of steps.
 _MODEL_STEPS = (1 / 24, 1 / 96)
-_RESOLUTION = 1e-3
+_TRADES = ((1 / 192, np.array([12.0, 6, 3, 1])), (1 / 768, np.ones(1)), (1 / 3072, np.ones(1)))
+_LEVEL = 1e-3  # If no trade loses this share of the score, a finer one has next to nothing to gain.
 _ROUGH = 1e-3  # How far a model's optimum may trail the best score, as a share of it.
 _MOST_ROUNDS = 40
 
@@ -50,7 +50,9 @@ def search(
         return None
     climb = _Climb(evaluate, rate, low, high, candidates[scores.argmax()], scores.max())
     if width > 1e-12 and not all(climb.by_models(width * step) for step in _MODEL_STEPS):
-        climb.by_trades(width / 16, width * _RESOLUTION)
+        for step, sizes in _TRADES:
+            if not climb.by_trades(width * step, sizes):
+                break
     return np.clip(climb.weights, lower, upper)
 
 
@@ -97,21 +99,24 @@ class _Climb:
                 break
         return True
 
-    def by_trades(self, step: float, least: float) -> None:
+    def by_trades(self, step: float, sizes: Floats) -> bool:
+        """Trade pairs of assets by those numbers of steps while that gains. False if finer cannot.
+
+        The trades start on a lattice, so that rounds, and searches at other levels, ask about the
+        same portfolios.
+        """
         for _ in range(_MOST_ROUNDS):
-            start = self.weights
-            if step <= least or not len(near := _neighbours(start, step, self.low, self.high)):
+            best = self.best
+            near = _neighbours(self.weights, step, sizes, self.low, self.high)
+            scores = _scores(*self.evaluate(near), self.rate)
+            self._take(near, scores)
+            if self.best == best or scores[0] == self.best:
                 break
-            self._take(near, _scores(*self.evaluate(near), self.rate))
-            moved = np.abs(self.weights - start).max()
-            if not moved:
-                step /= 16
-            elif len(start) == 2 and moved < step:  # On a line, the optimum is now bracketed.
-                step = max(moved / 2, step / 16)
+        return bool(self.best - scores.min() >= _LEVEL * abs(self.best))
 
     def _take(self, candidates: Floats, scores: Floats) -> None:
-        if scores.max(initial=-np.inf) > self.best:
-            self.weights, self.best = candidates[scores.argmax()], scores.max()
+        if len(scores) and scores[highest := scores.argmax()] > self.best:
+            self.weights, self.best = candidates[highest], scores[highest]
 
 
 def _scores(means: Floats, quantiles: Floats, rate: float) -> Floats:
@@ -198,23 +203,35 @@ _pairs = cache(np.triu_indices)
 
 
 @kernel()
-def _neighbours(weights: Floats, step: float, low: Floats, high: Floats) -> Floats:
-    """Trades of several sizes: between all pairs of a few assets, or against the freest one."""
-    n, freest, count, most = len(weights), 0, 0, -np.inf
+def _neighbours(weights: Floats, step: float, sizes: Floats, low: Floats, high: Floats) -> Floats:
+    """A centre, then its trades: between all pairs of a few assets, or against the freest one.
+
+    For a few assets the centre is the nearest point of the lattice, if that is on the same bounds.
+    """
+    n = len(weights)
+    found = np.empty((1 + len(sizes) * max(12, 2 * n), n))
+    centre, rest, suits = found[0], 1.0, n <= 4
     for i in range(n):
-        slack = min(weights[i] - low[i], high[i] - weights[i])
+        centre[i] = low[i] + step * np.rint((weights[i] - low[i]) / step) if i < n - 1 else rest
+        rest -= centre[i]
+        is_free = min(weights[i] - low[i], high[i] - weights[i]) > 1e-12
+        suits &= low[i] - 1e-12 <= centre[i] <= high[i] + 1e-12
+        suits &= is_free or abs(centre[i] - weights[i]) < 1e-12
+    freest, count, most = 0, 1, -np.inf
+    for i in range(n):
+        centre[i] = centre[i] if suits else weights[i]
+        slack = min(centre[i] - low[i], high[i] - centre[i])
         if slack > most:
             freest, most = i, slack
-    found = np.empty((len(_STEPS) * max(12, 2 * n), n))
-    for share in _STEPS:
+    for steps in sizes:
         for buy in range(n):
             for sell in range(n):
-                room = min(high[buy] - weights[buy], weights[sell] - low[sell])
-                size = min(step * share, room)
+                room = min(high[buy] - centre[buy], centre[sell] - low[sell])
+                size = min(step * steps, room)
                 is_pair = buy != sell and (n <= 4 or buy == freest or sell == freest)
-                if is_pair and size > 1e-12 and (share == 1 or size < room):
+                if is_pair and size > 1e-12 and (steps == sizes[0] or size < room):
                     for i in range(n):
-                        found[count, i] = weights[i]
+                        found[count, i] = centre[i]
                     found[count, buy] += size
                     found[count, sell] -= size
                     count += 1
