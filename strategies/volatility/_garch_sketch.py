@@ -41,7 +41,8 @@ def sketch_for(rows: int, decay: float) -> Sketch | None:
     if (weights := _weights(rows, decay)) is None:
         return None
     old_steps, steps = (table.shape[1] for table in weights)
-    return Sketch(*weights, *_tables(1, old_steps, steps, steps), np.empty(4))
+    old, recent, variances = _tables(1, old_steps, steps, steps)
+    return Sketch(weights[0], weights[1], old, recent, variances, np.empty(4))
 
 
 @lru_cache(maxsize=4)
