@@ -1,6 +1,7 @@
 """The VaR of a monitor with nothing set, against the paper's Emp-DCC-t, on equal weights.
 
-python benchmarks/forecasts.py [accuracy] [ingredients] [bars] [daily] [--shared FOLDER]
+python benchmarks/forecasts.py [accuracy] [holes] [gaps] [ingredients] [bars] [daily]
+    [--shared FOLDER]
 """
 
 import argparse
@@ -9,6 +10,7 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
+from statistics import NormalDist
 from time import process_time
 from typing import Any
 
@@ -21,6 +23,7 @@ from tailbound.engine.evaluation import diebold_mariano, dynamic_quantile, kupie
 from tailbound.strategies import EqualWeight
 
 ALPHAS = (0.01, 0.05, 0.1)
+PATHS = 100
 HALF_HOUR = np.timedelta64(30, "m")
 SESSION = {"session": "07:00-15:00 America/New_York", "holidays": "US"}
 PAPER = {"every": "30m", **SESSION}
@@ -50,7 +53,7 @@ INGREDIENTS = {
 class Forecasts:
     """Per unit of exposure."""
 
-    ends: np.ndarray
+    marks: np.ndarray  # each bar's start, and its end
     pnl: np.ndarray
     var: dict[float, np.ndarray]
     seconds: float
@@ -76,8 +79,9 @@ def forecasts(quotes: Quotes, monitor: dict[str, Any], **settings: Any) -> Forec
         for alpha in ALPHAS
         for side, column in ((1, "var"), (-1, "var_short"))
     }
-    ends, pnl = (rows.filter(alpha=ALPHAS[0])[column].to_numpy() for column in ("time", "pnl"))
-    return Forecasts(ends, pnl, var, seconds, result.manifest["choices"])
+    rows = rows.filter(alpha=ALPHAS[0])
+    marks = np.stack([rows["forecast_time"], rows["time"]])
+    return Forecasts(marks, rows["pnl"].to_numpy(), var, seconds, result.manifest["choices"])
 
 
 def both(quotes: Quotes, refit_every: int | str, **settings: Any) -> tuple[Forecasts, Forecasts]:
@@ -101,14 +105,23 @@ def p_values(run: Forecasts, alpha: float) -> list[float]:
     return [test(run.pnl, run.var[alpha], alpha).p_value for test in tests]
 
 
-def without_holes(quotes: Quotes, run: Forecasts) -> Forecasts:
-    """The bars at whose start and end every symbol has a quote under 30 minutes old."""
-    marks, kept = np.stack([run.ends - HALF_HOUR, run.ends]), np.ones(len(run.ends), dtype=bool)
+def last_quotes(quotes: Quotes, marks: np.ndarray) -> np.ndarray:
+    """The time of each symbol's last quote at these marks."""
+    found = []
     for symbol in quotes.symbols:
         times = pl.concat([one["time"] for one in quotes[symbol].chunks()]).to_numpy()
-        kept &= (marks - times[times.searchsorted(marks, side="right") - 1] < HALF_HOUR).all(axis=0)
+        found.append(times[times.searchsorted(marks, side="right") - 1])
+    return np.array(found)
+
+
+def only(run: Forecasts, kept: np.ndarray) -> Forecasts:
     var = {alpha: values[kept] for alpha, values in run.var.items()}
-    return replace(run, ends=run.ends[kept], pnl=run.pnl[kept], var=var)
+    return replace(run, marks=run.marks[:, kept], pnl=run.pnl[kept], var=var)
+
+
+def without_holes(quotes: Quotes, run: Forecasts) -> Forecasts:
+    """The bars at whose start and end every symbol has a quote under 30 minutes old."""
+    return only(run, (run.marks - last_quotes(quotes, run.marks) < HALF_HOUR).all(axis=(0, 1)))
 
 
 def accuracy(market: Path) -> None:
@@ -143,6 +156,57 @@ def print_table(pairs: list[tuple[Forecasts, Forecasts]]) -> None:
         print(f"Quantile loss, {name}: {np.mean(gains):.2%} below the baseline's ({by_period}).")
     for name, (old, new) in zip(("Kupiec's test", "The DQ test"), passes, strict=True):
         print(f"{name} is passed in {new} of 9 cases; by the baseline in {old}.")
+
+
+def holes(market: Path) -> None:
+    print(f"The true VaR of {PATHS} simulated markets that are quoted only when the real one was.")
+    print("period     alpha  failures  pass Kupiec  pass DQ")
+    rng, passes = np.random.default_rng(0), np.zeros((PATHS, 2))
+    for period, files in PERIODS.items():
+        quotes = quotes_of(market, files)
+        marks = forecasts(quotes, {"method": "historical"}, **PAPER).marks
+        seen = last_quotes(quotes, marks)
+        times, places = np.unique(seen, return_inverse=True)
+        deviations = np.sqrt(np.diff(times, prepend=times[0]) / HALF_HOUR)
+        places, n = places.reshape(seen.shape), len(seen)
+        correlation = np.full((n, n), 0.5) + 0.5 * np.eye(n)
+        var = {a: -np.sqrt(correlation.mean()) * NormalDist().inv_cdf(a) for a in ALPHAS}
+        found = np.empty((PATHS, len(ALPHAS), 3))
+        for path in range(PATHS):
+            steps = np.linalg.cholesky(correlation) @ rng.standard_normal((n, len(times)))
+            prices = (steps * deviations).cumsum(axis=1)[np.arange(n)[:, None, None], places]
+            pnl = (prices[:, 1] - prices[:, 0]).mean(axis=0)
+            run = Forecasts(marks, pnl, {a: np.full(len(pnl), var[a]) for a in ALPHAS}, 0.0, {})
+            for level, alpha in enumerate(ALPHAS):
+                passed = np.array(p_values(run, alpha)) >= 0.05
+                found[path, level] = (pnl < -var[alpha]).mean(), *passed
+        passes += found[:, :, 1:].sum(axis=1)
+        for alpha, (rate, first, second) in zip(ALPHAS, found.mean(axis=0), strict=True):
+            print(f"{period:10}{alpha:6.0%}{rate:10.2%}{first:13.0%}{second:9.0%}", flush=True)
+    for name, counts, least in zip(("Kupiec's", "The DQ"), passes.T, (8, 6), strict=True):
+        print(
+            f"{name} test is passed in {counts.mean():.1f} of 9 cases on average, and in {least} "
+            f"or more by {(counts >= least).mean():.0%} of the markets."
+        )
+
+
+def gaps(market: Path) -> None:
+    print("Failures round the clock, long and short together, at 1, 5 and 10%. Refitted daily.")
+    cases = [(name, files, "30m") for name, files in PERIODS.items()]
+    for name, files, every in *cases, ("2016-2021", HOURLY, "1h"):
+        quotes = quotes_of(market, files)
+        run = forecasts(quotes, {"refit_every": "day"}, every=every, history_days=60)
+        lengths = run.marks[1] - run.marks[0]
+        ages = (run.marks - last_quotes(quotes, run.marks)).max(axis=0)
+        was_stale, is_stale = ages > 3 * lengths.min()
+        kinds = {"weekend": lengths > lengths.min(), "stale start": was_stale}
+        for kind, bars in kinds.items():
+            part = only(run, bars & ~is_stale)
+            rates = [
+                np.mean([side * part.pnl < -part.var[side * alpha] for side in (1, -1)])
+                for alpha in ALPHAS
+            ]
+            print(f"{name:10}{kind:12}{len(part.pnl):5} bars", *(f"{one:6.1%}" for one in rates))
 
 
 def ingredients(market: Path) -> None:
@@ -201,7 +265,7 @@ def daily(market: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (accuracy, ingredients, bars, daily)}
+    parts = {part.__name__: part for part in (accuracy, holes, gaps, ingredients, bars, daily)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
     parser.add_argument("--shared", default=os.environ.get("TAILBOUND_SHARED"))
