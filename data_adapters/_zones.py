@@ -18,6 +18,8 @@ HISTDATA = "HistData"
 HISTDATA_EUROPE = "Europe/London-5"
 HISTDATA_CHANGE = 1_546_300_800 * SECOND  # 2019-01-01
 _YEAR = 364 * DAY
+_CITIES = {"et": "new_york", "edt": "new_york", "eastern": "new_york", "eastern_time": "new_york"}
+_CITIES |= {"ct": "chicago", "pt": "los_angeles", "bst": "london", "cest": "paris", "jst": "tokyo"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +127,7 @@ def find_zone(name: str) -> Zone:
     except (ZoneInfoNotFoundError, ValueError, OSError):
         known = available_timezones()
         city = base.casefold().replace(" ", "_")
+        city = _CITIES.get(city, city)
         near = sorted(z for z in known if city in (z.casefold(), z.casefold().split("/")[-1]))
         hint = suggestion(near[0] if near else base, known)
         raise InputError(

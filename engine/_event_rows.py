@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +12,6 @@ from tailbound.data_adapters._files._raw import column_key
 from tailbound.data_adapters._stamps import looks_like_date
 from tailbound.data_adapters._text import decode_text
 
-# Of several columns for one field, that with the earliest of these headings is read.
 _HEADINGS = {
     "time": ("time", "datetime", "timestamp", "releasetime", "starttime", "start"),
     "date": ("date", "releasedate", "startdate"),
@@ -19,8 +19,10 @@ _HEADINGS = {
     "name": ("name", "event", "eventname", "title", "subject"),
     "country": ("country", "currency"),
 }
+_USUAL = {"time", "datetime", "date", "zone", "tz", "timezone", "name", "event"}
 _SEPARATORS = ",;\t|"
-_NOTE = re.compile(r"(.*?)(?:\s*[\[(](.*)[\])]|[ _](utc|gmt))?", re.IGNORECASE | re.DOTALL)
+_MOST_HEADING_LINES = 4  # a spreadsheet's cell may hold line breaks
+_NOTE = re.compile(r"(.*?)(?:\s*[\[(](.*)[\])]|[ _]((?:utc|gmt)[-+ \d:]*))?", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -46,7 +48,7 @@ def read_listing(path: Path) -> Listing:
     first, separator, headings = _find_heading(path, lines)
     columns = _columns(headings)
     rows = []
-    for line, cells in _records(path, lines[first + 1 :], separator, first + 2):
+    for line, cells in _records(path, lines[first:], separator, first + 1):
         if any(cells[len(headings) :]):
             raise InputError(
                 f"{path}, line {line}: it has more cells than the heading. Put quotes around a "
@@ -56,7 +58,7 @@ def read_listing(path: Path) -> Listing:
             cells += [""] * len(headings)
             rows.append(Row(line, *(cells[columns[f]] if f in columns else "" for f in _HEADINGS)))
     notes = [_split(headings[columns[field]])[1] for field in ("time", "date") if field in columns]
-    return Listing(rows, first + 1, " ".join(notes).replace(",", " ").split())
+    return Listing(rows, first + 1, notes)
 
 
 def _text(path: Path) -> str:
@@ -77,7 +79,7 @@ def _records(
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
-            if any(re.search(rf"\n.*\d:\d\d.*{re.escape(separator)}", cell) for cell in cells):
+            if _swallows_rows(cells, lines[line - first : reader.line_num], separator):
                 raise InputError(f"{path}, line {line}: a quote is opened and not closed.")
             yield line, [" ".join(cell.split()) for cell in cells]
             line = first + reader.line_num
@@ -85,11 +87,22 @@ def _records(
         raise InputError(f"{path}, line {line}: {error}.") from None
 
 
+def _swallows_rows(cells: list[str], lines: list[str], separator: str) -> bool:
+    """Whether a cell runs on over what looks like a row, and is not closed as CSV requires."""
+    if any(re.search(rf"\n.*\d[-/.:]\d\d.*{re.escape(separator)}", cell) for cell in cells):
+        try:
+            list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        except csv.Error:
+            return True
+    return False
+
+
 def _find_heading(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
     """The first line that names a time or a date and holds none, its separator and its cells."""
     for index, line in enumerate(lines):
         for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
-            cells = next(_records(path, [line], separator, index + 1))[1]
+            record = lines[index : index + _MOST_HEADING_LINES]
+            cells = next(_records(path, record, separator, index + 1))[1]
             if {"time", "date"} & set(_columns(cells)) and not any(map(looks_like_date, cells)):
                 return index, separator, cells
     first = next((number for number, line in enumerate(lines, 1) if line.strip()), 1)
@@ -99,15 +112,19 @@ def _find_heading(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
 
 
 def _split(heading: str) -> tuple[str, str]:
-    match = _NOTE.fullmatch(heading)
+    match = _NOTE.fullmatch(unicodedata.normalize("NFKC", heading))
     assert match
     return column_key(match[1]), match[2] or match[3] or ""
 
 
 def _columns(headings: list[str]) -> dict[str, int]:
+    """Of several for one field: the last with a usual heading, or else the first in _HEADINGS."""
     keys = [_split(heading)[0] for heading in headings]
-    return {
-        field: keys.index(found[0])
-        for field, names in _HEADINGS.items()
-        if (found := [name for name in names if name in keys])
-    }
+    columns = {}
+    for field, names in _HEADINGS.items():
+        found = [at for name in names for at, key in enumerate(keys) if key == name]
+        if usual := [at for at in found if headings[at].casefold() in _USUAL]:
+            columns[field] = max(usual)
+        elif found:
+            columns[field] = found[0]
+    return columns

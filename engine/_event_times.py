@@ -22,7 +22,10 @@ from tailbound.engine._times import to_nanoseconds
 
 _FIRST_YEAR, _LAST_YEAR = 1900, 2260
 _NO_TIME = ("all day", "tentative")
-_PATTERN = re.compile(r"(d+|m+)\W(?:d+|m+)\Wy+|y+\Wm+\Wd+|h+:m+(?::s+)?", re.IGNORECASE)
+_PATTERN = re.compile(
+    r"\b(?:(d+|m+)\W(?:d+|m+)\Wy+|y+\Wm+\Wd+|h+:m+(?::s+)?|(?:12|24) ?h|am/pm)\b", re.IGNORECASE
+)
+_ZONE_IN_BRACKETS = re.compile(r"[\[(](.*)[\])]$")
 # Calendars write these all year round, or mean them as fixed offsets.
 _WINTER_TIMES = {"EST": NEW_YORK, "CET": "Europe/Paris", "EET": "Europe/Athens"}
 _LIKE = "Write it like 2024-01-31 14:00."
@@ -30,14 +33,15 @@ _LIKE = "Write it like 2024-01-31 14:00."
 
 def release_times(path: Path, listing: Listing, *, needs_times: bool) -> Iterator[int]:
     """Each row's time in UTC. A date alone stands for the last moment of its trading day."""
-    patterns = [match for note in listing.notes if (match := _PATTERN.fullmatch(note))]
+    patterns = _PATTERN.finditer(" ".join(listing.notes))
     stated = next((match[1][0] in "dD" for match in patterns if match[1]), None)
-    zone = next((note for note in listing.notes if not _PATTERN.fullmatch(note)), "")
+    zone = next(filter(None, map(_zone_in_note, listing.notes)), "")
     texts = [_written(row) for row in listing.rows]
     day_first = _day_order(path, listing, texts) if stated is None else stated
     for row, text in zip(listing.rows, texts, strict=True):
         try:
             stamp, has_clock = _stamp(text, day_first)
+            _check_dates_agree(row, stamp)
             if row.zone:
                 find_zone(row.zone)
             if has_clock:
@@ -51,6 +55,22 @@ def release_times(path: Path, listing: Listing, *, needs_times: bool) -> Iterato
                 yield int(end_of_trading_day(np.array([stamp.wall]))[0]) - 1
         except InputError as error:
             raise InputError(f"{path}, line {row.line}: {error}") from None
+
+
+def _zone_in_note(note: str) -> str:
+    """All that is not a pattern of date or time, so that "GMT +2" is not taken for GMT."""
+    rest = _PATTERN.sub("", note).replace("\N{MINUS SIGN}", "-").strip(" ,;")
+    return re.sub(r"\s*([-+])\s*", r"\1", rest)
+
+
+def _check_dates_agree(row: Row, stamp: Stamp) -> None:
+    """A column such as timestamp may say when the line was written. Zones explain a day."""
+    dates = [one for day_first in (True, False) if (one := parse_stamp(row.date, day_first))]
+    if dates and all(abs(one.wall // DAY - stamp.wall // DAY) > 1 for one in dates):
+        raise InputError(
+            f"it has two dates, {shorten(row.date)} and {shorten(row.time)}. Rename the column "
+            "that is not the release's."
+        )
 
 
 def _written(row: Row) -> str:
@@ -91,6 +111,8 @@ def _day_order(path: Path, listing: Listing, texts: list[str]) -> bool:
 
 def _stamp(text: str, day_first: bool) -> tuple[Stamp, bool]:
     """What the text says, and whether it has a time of day."""
+    if not text:
+        raise InputError(f"it has no time. {_LIKE[:-1]}, or remove the line.")
     with suppress(ValueError):
         moment = datetime.fromisoformat(text)
         if _FIRST_YEAR <= moment.year <= _LAST_YEAR and not (text.isdecimal() and len(text) > 8):
@@ -113,8 +135,17 @@ def _in_utc(text: str, stamp: Stamp, own_zone: str, heading_zone: str, heading_l
     if stamp.offset is not None:
         match = STAMP.fullmatch(text)
         name, utc = (match and match["zone"]) or "", stamp.wall - stamp.offset
+        if not name:
+            _refuse_a_range(text, stamp.wall, stamp.offset, own_zone or heading_zone)
+    elif bracketed := _ZONE_IN_BRACKETS.search(text):
+        name, utc = bracketed[1], _from_zone(stamp.wall, bracketed[1])
     elif name := own_zone or heading_zone:
-        utc = int(find_zone(name).to_utc(np.array([stamp.wall]))[0])
+        utc = _from_zone(stamp.wall, name)
+        if _contradicts(heading_zone, stamp.wall, utc):
+            raise InputError(
+                f"its zone is {own_zone}, and the heading on line {heading_line} says "
+                f"{heading_zone}. Remove the one that the times are not in."
+            )
     else:
         raise InputError(
             f"{text} has no time zone. Give one, such as America/New_York, in a column named zone "
@@ -133,3 +164,23 @@ def _in_utc(text: str, stamp: Stamp, own_zone: str, heading_zone: str, heading_l
         # In the column of zones it is the zone of that name, as in every other setting.
         warnings.warn(f"The file of events: {doubt}", TailboundWarning, stacklevel=1)
     return utc
+
+
+def _from_zone(wall: int, zone: str) -> int:
+    return int(find_zone(zone).to_utc(np.array([wall]))[0])
+
+
+def _contradicts(zone: str, wall: int, utc: int) -> bool:
+    """A heading's note that is no zone, as in "Time (local)", contradicts nothing."""
+    with suppress(InputError):
+        return bool(zone) and _from_zone(wall, zone) != utc
+    return False
+
+
+def _refuse_a_range(text: str, wall: int, offset: int, zone: str) -> None:
+    """08:30-09:00 reads as a time with an offset."""
+    if offset < -12 * HOUR or (wall % DAY < -offset and _contradicts(zone, wall, wall - offset)):
+        raise InputError(
+            f"{text} looks like a range of times, and its end like an offset from UTC. Give the "
+            "start alone."
+        )

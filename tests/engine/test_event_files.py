@@ -87,6 +87,16 @@ def test_spellings_of_a_name_are_one_event(tmp_path):
         "timestamp|name\n1706794200|CPI\n1722429000000|CPI",
         "date\ttime_utc\tname\n45323\t13:30\tCPI\n2024-07-31 00:00:00\t1899-12-31 12:30:00\tCPI",
         "time (GMT),name\n45323.5625,CPI\n2024/07/31 12:30,CPI",
+        "Time (GMT +2),name\n2024-02-01 15:30,CPI\n2024-07-31 14:30,CPI",
+        "Time UTC - 05:00,name\n2024-02-01 08:30,CPI\n2024-07-31 07:30,CPI",
+        "Time（24h，UTC）,name\n2024-02-01 13:30,CPI\n2024-07-31 12:30,CPI",
+        '"Time\n(UTC)",name\n2024-02-01 13:30,CPI\n2024-07-31 14:30[Europe/Paris],CPI',
+        'time,name,notes\n2024-02-01 13:30Z,CPI,"Data.\nTalk at 14:30, then questions"\n'
+        "2024-07-31 12:30Z,CPI,",
+        "date,time_utc,time,zone,name\n2024-02-01,13:30,08:30,America/New_York,CPI\n"
+        "2024-07-31,12:30,08:30,America/New_York,CPI",
+        "time (local),zone,name\n2024-02-01 22:30,Asia/Tokyo,CPI\n2024-07-31 07:30-05:00,,CPI",
+        "time,datetime,name,event\n13:30,2024-02-01 13:30Z,a,CPI\n12:30,2024-07-31 12:30Z,b,CPI",
     ],
 )
 def test_calendars_are_read_as_they_are_exported(tmp_path, text):
@@ -110,11 +120,29 @@ def test_a_heading_can_give_the_order_of_day_and_month(tmp_path, order, day):
         ("2024-07-31 14:00 EST,a", "line 3: EST is winter time.*America/New_York.*UTC-5"),
         ("2024-07-31 14:00,a", "line 3: .* no time zone.* heading on line 2"),
         ('2024-07-30 14:00Z,"a\n2024-07-31 14:00Z,b', "line 3: a quote is opened"),
+        ('2024-07-30 14:00Z,"a\n2024-07-31 14:00Z,"b"', "line 3: a quote is opened"),
+        ("2024-07-31 14:00-15:00,a", "line 3: .* a range of times"),
+        (",a", "line 3: it has no time"),
     ],
 )
 def test_what_has_two_meanings_is_refused(tmp_path, lines, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, f"My events\ntime,name\n{lines}")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time_utc,zone\n2024-01-31 14:00,America/New_York", "the heading on line 1 says utc"),
+        ("time,zone\n2024-01-31 08:30-09:00,America/New_York", "a range of times"),
+        ("date,timestamp\n2024-01-31,2024-06-01 09:00Z", "two dates"),
+        ("Time (ET)\n2024-01-31 14:00", "Did you mean 'America/New_York'"),
+        ("Time (New York)\n2024-01-31 14:00", "Did you mean 'America/New_York'"),
+    ],
+)
+def test_columns_that_disagree_or_name_no_zone_are_refused(tmp_path, text, cause):
+    with pytest.raises(InputError, match=f"line 2: .*{cause}"):
+        read(tmp_path, text)
 
 
 def test_the_zone_est_is_a_fixed_offset_and_warned_of_in_summer(tmp_path):
