@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from tailbound.data_adapters import InputError, QuoteSeries
 from tailbound.data_adapters._durations import DAY, MINUTE, format_duration, parse_duration
 from tailbound.engine._arrays import Flags, Integers
 from tailbound.engine._clock import DECISION, QUOTE, Moment
-from tailbound.engine._days import Day, choose_period
+from tailbound.engine._days import Day, choose_period, next_trading_date
 from tailbound.engine._settings import Settings
 from tailbound.engine._times import NEVER
 
@@ -36,6 +37,7 @@ class Calendar:
     has_session: bool
     dated: bool
     days: list[Day]
+    next_date: date  # of the trading day after the last bar's
     history_days: int
     first_traded_day: int
     first_traded_bar: int
@@ -147,6 +149,7 @@ def build_calendar(series: Sequence[QuoteSeries], settings: Settings, notes: lis
         has_session=has_session,
         dated=all(one.dated for one in series),
         days=days,
+        next_date=next_trading_date(days[day[-1]].date, settings),
         history_days=period.history_days,
         first_traded_day=first_traded_day,
         first_traded_bar=int(np.searchsorted(day, first_traded_day)),

@@ -112,6 +112,12 @@ def _calendar_days(first: date, last: date, settings: Settings) -> list[Day]:
     ]
 
 
+def next_trading_date(after: date, settings: Settings) -> date:
+    closed = holiday_dates(settings.holidays, range(after.year, after.year + 2))
+    found = np.busday_offset(after + _ONE_DAY, 0, roll="forward", holidays=sorted(closed))
+    return cast("date", found.item())
+
+
 def _within_the_week(day: Day) -> Day:
     """A session is cut where the market closes on Friday or opens on Sunday."""
     if day.date.weekday() == 4:

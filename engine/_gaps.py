@@ -1,12 +1,12 @@
 """The risk that builds up unseen: over a weekend or holiday, or while a quote is stale."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tailbound.data_adapters._durations import DAY
+from tailbound.data_adapters._durations import DAY, HOUR
 from tailbound.engine._arrays import Flags, Floats, Integers
 from tailbound.engine._market import Market
 from tailbound.engine._times import format_time
@@ -16,6 +16,7 @@ _USUAL_WEEKEND, _LARGEST_WEEKEND = 0.1, 3.0
 _USUAL_WORTH = 5.0  # the weekends that the usual one counts as
 _LEVEL_DAYS = 10  # a weekend is measured against so many days before it
 _MANY_BARS, _MANY_SHARE = 20, 0.05
+_LAST_ORDERS = HOUR  # feeds stop up to so long before a closure, and a later order waits it out
 
 
 class _Closures(NamedTuple):
@@ -68,8 +69,13 @@ class Gaps:
             "without holes, or longer bars."
         ]
 
-    def closure_follows(self, bar: int) -> bool:
-        return bool(self._closures_among(bar + 1, 1))
+    def bars_to_closure(self, bar: int) -> int | None:
+        """How far ahead a closure's bar is, if this bar's orders may be the last to fill before."""
+        bars, end = self._closure_bars, self._calendar.end
+        number = bisect_right(bars, bar)
+        if number < len(bars) and end.item(bars[number] - 1) - end.item(bar) < _LAST_ORDERS:
+            return bars[number] - bar
+        return None
 
     def widen(self, scales: Floats, first: int, week: Floats, *, now: int, of_assets: bool) -> None:
         """Raise √φ in those bars from `first` on that span a closure, as known at the bar `now`.
@@ -101,17 +107,17 @@ class Gaps:
 
     @cached_property
     def _closures(self) -> _Closures:
-        """With the weekend after the last bar, so that a run's end changes no forecast."""
+        """With any that follows the last bar, so that a run's end changes no forecast."""
         calendar = self._calendar
         bars = np.flatnonzero(calendar.spans_closure)
         dates = np.array([day.date for day in calendar.days], dtype="datetime64[D]")
         before, after = dates[calendar.day[bars - 1]], dates[calendar.day[bars]]
         last_day = calendar.days[calendar.day[-1]]
-        ends_a_week = last_day.date.weekday() == 4 and last_day.closes == calendar.closes
-        if ends_a_week and calendar.every < DAY and not calendar.has_session:
-            friday = dates[calendar.day[-1]]
+        shuts = (calendar.next_date - last_day.date).days > 1 and last_day.closes == calendar.closes
+        if shuts and calendar.every < DAY and not calendar.has_session:
             bars = np.append(bars, len(calendar.end))
-            before, after = np.append(before, friday), np.append(after, friday + 3)
+            before = np.append(before, np.datetime64(last_day.date))
+            after = np.append(after, np.datetime64(calendar.next_date))
         weekdays = np.busday_count(before + 1, after)
         return _Closures(bars, weekdays, (after - before).astype(int) - 1 > weekdays)
 

@@ -128,11 +128,11 @@ class History:
         return self._scale_of_bar(self._season, bar, of_assets=True)
 
     def growth_over_closure(self, bar: int) -> Floats | None:
-        """If the bar after the next spans a closure, its √φ over the next's, and at least 1."""
-        if not self._gaps.closure_follows(bar):
+        """If a closure is near, the √φ of its bar over the next bar's, and at least 1."""
+        if (ahead := self._gaps.bars_to_closure(bar)) is None:
             return None
-        present, closure = self.scales_ahead(bar, 2)
-        return np.asarray(np.maximum(closure / present, 1.0))
+        scales = self.scales_ahead(bar, ahead + 1)
+        return np.asarray(np.maximum(scales[-1] / scales[0], 1.0))
 
     def scales_ahead(self, bar: int, count: int) -> Floats:
         """√φ of the next `count` bars. Their weekdays are counted as if none were a holiday."""

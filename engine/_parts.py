@@ -7,6 +7,7 @@ import numpy as np
 from tailbound.engine._account import Account
 from tailbound.engine._arrays import Floats
 from tailbound.engine._board import Board
+from tailbound.engine._book import Book
 from tailbound.engine._broker import Broker
 from tailbound.engine._clock import Clock
 from tailbound.engine._history import History
@@ -17,6 +18,7 @@ from tailbound.engine._orders import Order
 from tailbound.engine._rebalancing import Rebalancer
 from tailbound.engine._seasonality import Seasonality
 from tailbound.engine._settings import Settings
+from tailbound.engine.options._holdings import Holdings
 
 
 class Parts:
@@ -47,16 +49,26 @@ class Parts:
         start = max(calendar.start.item(bar), self.account.ledger.times.item(0))
         return self.market.interest.over(start, calendar.end.item(bar))
 
-    def position_at_risk(self, bar: int) -> tuple[float, Floats]:
-        """The `target` whose VaR is forecast. Its crosses are kept, to work out its outcome."""
+    def position_at_risk(self, bar: int) -> tuple[float, Floats, Holdings]:
+        """Wealth, weights and options for the VaR. Crosses are kept, to work out its outcome.
+
+        It is the `target`, but over a closure what is held: no order fills until that is over.
+        """
+        if self.market.calendar.spans_closure.item(bar):
+            books, options = self.account.books, self.account.options
+        else:
+            books, options = self.broker.projected_books(), self.broker.desk.projected()
         crosses = self.market.crosses
-        if crosses.symbols and crosses.held(books := self.broker.projected_books()):
+        if crosses.symbols and crosses.held(books):
             self.crosses_at_risk[bar] = crosses.amounts(books)
-        return self.target()
+        return *self._wealth_and_weights(books), options
 
     def target(self) -> tuple[float, Floats]:
         """Wealth, and the weights that will be held once the market orders have filled."""
+        return self._wealth_and_weights(self.broker.projected_books())
+
+    def _wealth_and_weights(self, books: list[Book]) -> tuple[float, Floats]:
         prices = self.board.prices()
         wealth = self.account.wealth(prices)
-        held = np.array(self.account.values(prices, self.broker.projected_books()))
+        held = np.array(self.account.values(prices, books))
         return wealth, held / wealth if wealth > 0 else np.zeros_like(held)

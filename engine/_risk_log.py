@@ -90,6 +90,30 @@ class RiskLog:
             weights = np.array([one.weights for one in self.bars])
             for doubt in Gaps(self._parts.market).doubts(bars, weights):
                 self._parts.journal.warn(doubt)
+        if self.monitors:
+            self._warn_of_crosses()
+
+    def _warn_of_crosses(self) -> None:
+        market = self._parts.market
+        count = sum(
+            bool((market.premiums[market.calendar.start_mark[bar]] * amounts).any())
+            for bar, amounts in self._parts.crosses_at_risk.items()
+        )
+        if count:
+            self._parts.journal.warn(
+                f"In {count:,} of the bars with a VaR, a held cross had a stale pair. Its VaR "
+                "there allows for all that the pair has missed, which its own quote already "
+                "shows, and so is too high."
+            )
+
+    def strategy_vars(self) -> list[float]:
+        """Each VaR that the strategy has stated for a bar, as a fraction of wealth."""
+        return [
+            level.var / one.wealth
+            for one in self.bars
+            for level in one.levels
+            if level.name == STRATEGY
+        ]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_forecasts": []}
@@ -108,8 +132,7 @@ class RiskLog:
         if self.monitors:
             self._schedule(bar + 1)
         levels, self._declared = list(self._declared.values()), {}
-        wealth, weights = self._parts.position_at_risk(bar)
-        options = self._parts.broker.desk.projected()
+        wealth, weights, options = self._parts.position_at_risk(bar)
         at_risk = bool(weights.any() or (options.quantities and wealth > 0))
         if not at_risk and not self._parts.market.tradable[bar]:
             return

@@ -154,7 +154,7 @@ class View:
         return self._parts.history.deseasonalize(np.asarray(series), self._parts.bar())
 
     def _growth_over_closure(self) -> Floats | None:
-        """If a weekend or holiday follows the present bar, how many times larger its √φ is."""
+        """If a weekend or holiday is near, how many times the present bar's √φ its own is."""
         return self._parts.history.growth_over_closure(self._parts.bar())
 
     def _realised(self) -> Floats:

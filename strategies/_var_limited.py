@@ -16,6 +16,7 @@ from tailbound.strategies.monitors._adjusted import scaled, shifted
 
 Weights = NDArray[np.float64]
 
+_WELL_OVER = 1.5  # a position that is carried into a new day drifts a little over its limit
 _MONITOR_KEYS = (
     *("method", "mean", "volatility", "distribution", "decay"),
     *("smoothing", "margins", "memory", "window", "refit_every", "rule", "draws"),
@@ -66,6 +67,16 @@ class VarLimited(Strategy, ABC):
             # Nothing is decided before a weekend's bar, so this position must suit that bar too.
             growth = ctx._growth_over_closure()
             self._allocate(ctx, forecast if growth is None else scaled(forecast, growth))
+
+    def on_finish(self, ctx: Context) -> None:
+        limits = [var / self.var_limit for var in ctx._risk.strategy_vars()]
+        if over := [ratio for ratio in limits if ratio > _WELL_OVER]:
+            ctx.warn(
+                f"In {len(over):,} of {len(limits):,} bars the VaR was over {_WELL_OVER} times its "
+                f"limit, and at most {max(over):.1f} times. A position cannot be cut while a quote "
+                "is stale or an order waits. The tests count the losses beyond that VaR, not "
+                "those beyond the limit."
+            )
 
     @abstractmethod
     def _allocate(self, ctx: Context, forecast: Any) -> None: ...

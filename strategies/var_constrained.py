@@ -23,6 +23,7 @@ class VarConstrained(VarLimited):
         self._worth_holding: set[bool] = set()
 
     def on_finish(self, ctx: Context) -> None:
+        super().on_finish(ctx)
         if self._worth_holding == {False}:
             ctx.warn(
                 "No portfolio within the bounds was expected to beat cash in any bar, so nothing "

@@ -104,6 +104,11 @@ def test_where_a_run_ends_changes_no_forecast():
     assert cut.ahead[89][1] > 2
 
 
+def test_nor_does_ending_on_the_eve_of_a_holiday():
+    shown = variances(market(3), holidays=["2023-11-15"], end="2023-11-14")
+    assert shown.ahead[41][:, 0] == pytest.approx([1, 1 + BARS_A_DAY, 1])
+
+
 @pytest.mark.parametrize(
     "strategy",
     [
@@ -121,6 +126,63 @@ def test_the_limit_holds_over_the_weekend(strategy):
     assert len(weekends) >= 3
     assert weekends["share"].to_numpy() == pytest.approx(0.001, rel=0.05)
     assert (weekends["exposure"] < 0.5 * rows["exposure"].median()).all()
+
+
+def feed_that_stops(minutes_early):
+    """Ten-minute bars of two weeks. The first Friday's last are missing, and the weekend is +1%."""
+    step, rows = timedelta(minutes=10), np.arange(2 * 720)
+    moves = STEP * np.random.default_rng(0).choice([-1, 1], len(rows))
+    close = np.exp(moves.cumsum() + 0.01 * (rows >= 720))
+    times = [SUNDAY_OPEN + timedelta(weeks=r // 720) + step * (r % 720 + 1) for r in rows.tolist()]
+    prices = {"open": close / np.exp(moves), "close": close}
+    frame = pl.DataFrame({"time": times, "symbol": "EURUSD", **prices})
+    kept = (rows < 720 - minutes_early // 10) | (rows >= 720)
+    return read_quotes(frame.filter(kept), period="10m", stamp="close")
+
+
+def over_the_weekend(quotes, strategy, **settings):
+    settings |= {"every": "10m", "history_days": 4, "seasonality": "none", "end": "2023-11-13"}
+    result = Backtest(quotes, strategy, **settings).run()
+    row = result.risk.filter(pl.col("time") - pl.col("forecast_time") > BAR).row(0, named=True)
+    held = result.positions.filter(time=row["forecast_time"])["weight"].item() * row["wealth"]
+    return result, row, held
+
+
+@pytest.mark.parametrize(("minutes_early", "is_cut"), [(0, True), (40, True), (70, False)])
+def test_the_position_is_cut_in_the_last_hour_or_else_the_run_warns(minutes_early, is_cut):
+    strategy = VarConstrained(always_invest=True, var_limit=0.002, **CONSTANT)
+    result, _, held = over_the_weekend(feed_that_stops(minutes_early), strategy)
+    weekend = np.sqrt(1 + 0.1 * 144)
+    assert held == pytest.approx(2000 / (1.645 * STEP) / (weekend if is_cut else 1), rel=0.06)
+    assert any("times its limit" in warning for warning in result.warnings) != is_cut
+
+
+class SellsTooLate(Strategy):
+    def on_bar(self, ctx):
+        is_late = ctx.time >= SUNDAY_OPEN + timedelta(days=5, minutes=-10)
+        ctx.rebalance([0.1 if is_late else 1.0])
+
+
+def test_an_order_that_waits_out_the_weekend_does_not_lower_its_var():
+    _, row, held = over_the_weekend(feed_that_stops(20), SellsTooLate(), risk=[CONSTANT])
+    assert row["exposure"] == pytest.approx(held)
+    assert held == pytest.approx(row["wealth"], rel=0.01)
+    assert row["pnl"] == pytest.approx(row["net_pnl"], rel=0.15)
+
+
+class HoldsTheCross(Strategy):
+    def on_bar(self, ctx):
+        if not ctx.units("GBPEUR"):
+            ctx.order("GBPEUR", 1e5)
+
+
+@pytest.mark.parametrize("missing", [(), range(65, 72)])
+def test_a_cross_that_gets_its_stale_pairs_allowance_is_warned_of(missing):
+    quotes = market(3, missing=missing, symbols=("EURUSD", "GBPUSD", "GBPEUR"))
+    result = Backtest(quotes, HoldsTheCross(), every="4h", history_days=10, risk=[CONSTANT]).run()
+    # Bars 69 to 72 start more than three bars after the last quote.
+    warned = [warning[:4] for warning in result.warnings if "held cross" in warning]
+    assert warned == (["In 4"] if missing else [])
 
 
 def test_the_allowance_does_not_look_ahead():
