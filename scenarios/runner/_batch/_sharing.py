@@ -13,6 +13,7 @@ import numpy as np
 
 from tailbound.engine import Context
 from tailbound.engine._journal import Estimation
+from tailbound.engine._market import Market
 from tailbound.strategies.monitors._estimation import RunningFit, Schedule
 from tailbound.strategies.volatility import EllipticalForecast
 from tailbound.strategies.volatility._model import CovarianceModel
@@ -99,13 +100,15 @@ class Sharing:
         self._tapes.kept = self._used
 
 
-def estimation_inputs(market: Any, *settings: Any) -> str:
+def estimation_inputs(market: Market, *settings: Any) -> str:
     """A hash of all that estimation sees. One-sided quotes' mids depend on the spread."""
     calendar = market.calendar
     digest = hashlib.sha256(
         ascii([market.universe.assets, calendar.first_traded_bar, settings]).encode()
     )
-    for array in market.prices, market.estimable, calendar.end, calendar.day, calendar.slot:
+    bars = calendar.start, calendar.end, calendar.day, calendar.slot, calendar.spans_closure
+    gaps = market.quote_times, market.fresh_symbols  # a portfolio model's answers allow for them
+    for array in market.prices, market.estimable, *bars, *gaps:
         digest.update(np.ascontiguousarray(array).data)
     return digest.hexdigest()
 

@@ -63,6 +63,7 @@ def in_process(monkeypatch):
 
     ran = []
     monkeypatch.setattr(_local.LocalWorkers, "outcomes", outcomes)
+    monkeypatch.setattr(_cell, "_held", {})  # a real worker's process serves one batch
     monkeypatch.setattr(_cell, "_tapes", _sharing.Tapes())
     monkeypatch.setattr(_execution.Execution, "_write_report", lambda self: None)
     monkeypatch.setattr(sys, "path", list(sys.path))

@@ -1,3 +1,4 @@
+import polars as pl
 import pytest
 
 from tailbound.data_adapters import SimulatedMarket, read_quotes
@@ -87,6 +88,22 @@ def test_a_spread_that_moves_the_mids_is_not_shared(write, compared):
     grid = {"execution.spread_pips": [1, 30], "strategy.alpha": [0.01, 0.1]}
     batch = Batch(write("s.toml", "", "var-constrained"), data=bids, changes=SHORT, grid=grid)
     assert len(compared(batch)[1]) == 2
+
+
+def test_cells_that_disagree_on_one_stale_quote_do_not_share(write, compared):
+    """Both leave the same bars out of estimation, but only one allows for a gap at 15:00."""
+    quotes = SimulatedMarket(symbols=["EURUSD", "USDJPY"], days=26, every="10m").quotes()
+    table, clock = quotes.to_polars(), pl.col("time").dt.strftime("%H:%M")
+    silent = clock.is_between(pl.lit("13:20"), pl.lit("16:00")) & ~clock.is_in(["14:30", "15:10"])
+    silent &= pl.col("symbol") == "EURUSD"
+    scenario = write("s.toml", '[[risk]]\nvolatility = "portfolio-sample"')
+    batch = Batch(
+        scenario,
+        data=read_quotes(table.filter(~silent), period="10m"),
+        changes={"clock.every": "1h", "strategy.name": "buy-and-hold"},
+        grid={"clock.max_quote_age": ["15m", "45m"]},
+    )
+    assert compared(batch)[0] == ["ok"] * 2
 
 
 def test_cells_with_other_news_do_not_share(write, compared):
