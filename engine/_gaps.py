@@ -9,13 +9,11 @@ import numpy as np
 from tailbound.data_adapters._durations import DAY, HOUR
 from tailbound.engine._arrays import Flags, Floats, Integers
 from tailbound.engine._market import Market
-from tailbound.engine._times import format_time
 
 # These variances are in units of a trading day's.
 _USUAL_WEEKEND, _LARGEST_WEEKEND = 0.1, 3.0
 _USUAL_WORTH = 5.0  # the weekends that the usual one counts as
 _LEVEL_DAYS = 10  # a weekend is measured against so many days before it
-_MANY_BARS, _MANY_SHARE = 20, 0.05
 _LAST_ORDERS = HOUR  # feeds stop up to so long before a closure, and a later order waits it out
 
 
@@ -51,23 +49,6 @@ class Gaps:
         paths = map(market.universe.path, range(len(market.universe.assets)))
         firsts = np.array([by_symbol[path].min() for path in paths])
         return firsts if of_assets else firsts.min(keepdims=True)
-
-    def doubts(self, bars: Integers, weights: Floats) -> list[str]:
-        """A warning if many of these tested bars lack a price of something held in them."""
-        market, calendar = self._market, self._calendar
-        silent = calendar.marks - calendar.hole_age >= market.quote_times
-        in_hole = np.zeros(len(bars), dtype=bool)
-        for asset, held in enumerate(weights.T != 0):
-            at_mark = silent[market.universe.path(asset)].any(axis=0)
-            in_hole |= held & (at_mark[calendar.start_mark] | at_mark[calendar.end_mark])[bars]
-        if calendar.every >= DAY or in_hole.sum() < max(_MANY_BARS, _MANY_SHARE * len(bars)):
-            return []
-        return [
-            f"{in_hole.sum():,} of the {len(bars):,} bars with a VaR start or end in a hole of the "
-            f"data, the first at {format_time(calendar.start.item(bars[in_hole.argmax()]))}. Their "
-            "P&L is not that bar's move, so even a true VaR can fail the tests. Use a period "
-            "without holes, or longer bars."
-        ]
 
     def bars_to_closure(self, bar: int) -> int | None:
         """How far ahead a closure's bar is, if this bar's orders may be the last to fill before."""

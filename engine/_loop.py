@@ -70,7 +70,8 @@ class Loop:
             clock.run_until((calendar.closes, TIMER))
             clock.now = (calendar.closes, TIMER, 0, 0)
         self.parts.finished = True
-        self.ctx._risk.warn_of_holes()
+        for doubt in self.ctx._risk.doubts():
+            self.parts.journal.warn(doubt)
         self.strategy.on_finish(self.ctx)
 
     def _start(self) -> None:

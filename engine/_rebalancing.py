@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tailbound.data_adapters import InputError
+from tailbound.data_adapters._labels import by_position
 from tailbound.engine._account import Account
 from tailbound.engine._board import Board
 from tailbound.engine._book import FLAT, Book
@@ -22,8 +23,7 @@ _DUST = 1e-12  # of wealth: a smaller trade is floating-point error
 def checked_weights(weights: Any, universe: Universe) -> list[float]:
     """Weights by name or by position, as a list in the order of the assets."""
     assets = universe.assets
-    if not isinstance(weights, np.ndarray | list | tuple) and hasattr(weights, "items"):
-        weights = _in_order(dict(weights.items()), universe)
+    weights = by_position(weights, _in_order, universe)
     try:
         vector = np.asarray(weights, dtype=float)
     except (TypeError, ValueError):
@@ -46,8 +46,7 @@ def checked_weights(weights: Any, universe: Universe) -> list[float]:
 
 
 def _in_order(weights: Mapping[Any, float], universe: Universe) -> list[float]:
-    if list(weights) == list(range(len(universe.assets))):  # a Series without labels
-        return list(weights.values())
+    """An asset that is not named gets no weight."""
     for name in weights:
         if name == universe.currency:
             raise InputError(

@@ -1,6 +1,6 @@
 """Forecasts the VaR of each bar's position, and later sets it beside the outcome."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import isfinite, nan
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from tailbound.data_adapters import InputError
 from tailbound.engine._arrays import Floats
 from tailbound.engine._clock import DECISION, FORECAST
-from tailbound.engine._gaps import Gaps
+from tailbound.engine._gap_doubts import doubts_of_crosses, doubts_of_holes
 from tailbound.engine._monitor import STRATEGY, Monitor, check_alphas
 from tailbound.engine._parts import Parts
 from tailbound.engine._times import YEAR
@@ -84,27 +84,14 @@ class RiskLog:
         self._forecasts.append((monitor, monitor.forecast(self._ctx)))
         return self._forecasts[-1][1]
 
-    def warn_of_holes(self) -> None:
+    def doubts(self) -> Iterator[str]:
+        """What holes in the data have done to the forecasts so far."""
         if self.bars:
             bars = np.array([one.bar for one in self.bars])
             weights = np.array([one.weights for one in self.bars])
-            for doubt in Gaps(self._parts.market).doubts(bars, weights):
-                self._parts.journal.warn(doubt)
-        if self.monitors:
-            self._warn_of_crosses()
-
-    def _warn_of_crosses(self) -> None:
-        market = self._parts.market
-        count = sum(
-            bool((market.premiums[market.calendar.start_mark[bar]] * amounts).any())
-            for bar, amounts in self._parts.crosses_at_risk.items()
-        )
-        if count:
-            self._parts.journal.warn(
-                f"In {count:,} of the bars with a VaR, a held cross had a stale pair. Its VaR "
-                "there allows for all that the pair has missed, which its own quote already "
-                "shows, and so is too high."
-            )
+            yield from doubts_of_holes(self._parts.market, bars, weights)
+        if self.monitors and self._parts.crosses_at_risk:
+            yield from doubts_of_crosses(self._parts.market, self._parts.crosses_at_risk)
 
     def strategy_vars(self) -> list[float]:
         """Each VaR that the strategy has stated for a bar, as a fraction of wealth."""

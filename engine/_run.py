@@ -42,7 +42,10 @@ CHECKPOINT_EVERY = "5s"
 
 
 class Run:
-    """`written_as` holds scenario tables to record as a file wrote them, such as [[data]]."""
+    """`written_as` holds scenario tables to record as a file wrote them, such as [[data]].
+
+    Batches and the audit use `market` and `loop`, which are ready before anything is executed.
+    """
 
     def __init__(
         self,
@@ -52,7 +55,7 @@ class Run:
     ) -> None:
         self._backtest, self._progress, self._written_as = backtest, progress, written_as or {}
         self._monitors = cast("Sequence[Monitor]", backtest.risk)
-        self._market = market = Market(backtest.quotes, backtest)
+        self.market = market = Market(backtest.quotes, backtest)
         calendar, assets = market.calendar, len(market.universe.assets)
         seasonality = choose_seasonality(backtest.seasonality, calendar, assets)
         parts = Parts(market, backtest, seasonality)
@@ -60,15 +63,15 @@ class Run:
             parts.journal.choices["seasonality.method"] = getattr(seasonality, "name", None)
         self._notes = [*market.notes, *misspelt_hooks(backtest.strategy)]
         self._add_events(parts)
-        self._loop = Loop(parts, backtest.strategy, self._monitors)
-        self._loop.on_pause = self._pause if progress else None
+        self.loop = Loop(parts, backtest.strategy, self._monitors)
+        self.loop.on_pause = self._pause if progress else None
         self._checkpoints: Checkpoints | None = None
 
     def _add_events(self, parts: Parts) -> None:
         path, payrolls = self._backtest.events, self._backtest.payrolls
-        calendar, seasonality = self._market.calendar, parts.history.seasonality
+        calendar, seasonality = self.market.calendar, parts.history.seasonality
         listed = {} if path is None else read_events(path, needs_times=calendar.every < DAY)
-        self._events_hash = releases_hash(listed)
+        self.events_hash = releases_hash(listed)
         if payrolls == "auto":
             payrolls = isinstance(seasonality, Robust) and calendar.every < DAY
             parts.journal.choices["seasonality.payrolls"] = payrolls
@@ -77,7 +80,7 @@ class Run:
             by_rule = {"": payroll_times(years)} if payrolls else {}  # no file has this name
             events = Events(listed | by_rule, calendar)
             self._notes += events.doubts(listed)
-            parts.history = History(self._market, seasonality, events)
+            parts.history = History(self.market, seasonality, events)
 
     def execute(
         self,
@@ -100,14 +103,14 @@ class Run:
         identity = self._identity  # before the strategy can change its own parameters
         _warn(self._notes)
         try:
-            self._loop.run()
+            self.loop.run()
         except (Exception, KeyboardInterrupt, SystemExit) as error:
-            when = format_time(self._loop.parts.clock.now[0])
+            when = format_time(self.loop.parts.clock.now[0])
             error.add_note(f"The simulated time was {when}.")
             stop = f"{type(error).__name__}: {error}" if str(error) else type(error).__name__
             error.partial_result = self._result(identity, f"{stop} (at {when})")  # type: ignore[union-attr]
             raise
-        _warn(self._loop.parts.journal.warnings)
+        _warn(self.loop.parts.journal.warnings)
         result = self._result(identity, None)
         if self._progress:
             self._progress(self._bars(), self._bars())
@@ -122,9 +125,9 @@ class Run:
             return result
         check_writable(folder, force=force)
         self._checkpoints = Checkpoints(folder, self._identity, checkpoint_seconds)
-        self._loop.on_pause = self._pause
+        self.loop.on_pause = self._pause
         if resume:
-            self._loop = self._checkpoints.restore(self._loop)
+            self.loop = self._checkpoints.restore(self.loop)
         else:
             self._checkpoints.begin()
         try:
@@ -140,7 +143,7 @@ class Run:
         return result
 
     def _bars(self) -> int:
-        return len(self._market.calendar.end) - self._market.calendar.first_traded_bar
+        return len(self.market.calendar.end) - self.market.calendar.first_traded_bar
 
     def _pause(self, loop: Loop) -> None:
         if self._checkpoints:
@@ -152,7 +155,7 @@ class Run:
     def _identity(self) -> dict[str, Any]:
         """Everything that decides the journal."""
         backtest, strategy = self._backtest, self._backtest.strategy
-        scenario = scenario_tables(backtest, self._market) | {
+        scenario = scenario_tables(backtest, self.market) | {
             "seasonality": {
                 "method": plain(backtest.seasonality),
                 "events": None if backtest.events is None else fspath(backtest.events),
@@ -166,9 +169,9 @@ class Run:
             "scenario": scenario | {"data": plain(self._written_as.get("data", []))},
             "hashes": {
                 "data": backtest.quotes.fingerprint,
-                "events": self._events_hash,
+                "events": self.events_hash,
                 "files": dict(backtest.quotes.files),
-                "rates": rates_hash(self._market),
+                "rates": rates_hash(self.market),
                 "strategy_source": source_hash(strategy, *models),
             },
             "versions": library_versions(),
@@ -178,9 +181,9 @@ class Run:
         return self._written_as.get("strategy", type(self._backtest.strategy).__name__)
 
     def _result(self, identity: dict[str, Any], stopped_by: str | None) -> Result:
-        loop, quotes = self._loop, self._backtest.quotes
+        loop, quotes = self.loop, self._backtest.quotes
         tables = journal_tables(loop.parts, loop.ctx._risk)
-        figures = summary_figures(tables, self._market)
+        figures = summary_figures(tables, self.market)
         is_ruined = loop.ruined or figures["final_wealth"] <= 0
         status = "unfinished" if stopped_by else "ruined" if is_ruined else "finished"
         manifest = {
@@ -194,7 +197,7 @@ class Run:
         heading = {
             "status": status,
             "strategy": self._strategy_name(),
-            "assets": list(self._market.universe.assets),
+            "assets": list(self.market.universe.assets),
             "every": identity["scenario"]["clock"]["every"],
             "simulated": quotes.simulated,
         }

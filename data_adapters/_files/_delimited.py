@@ -5,7 +5,6 @@ that every line has every field. Any other block is read line by line, which is 
 what is wrong where.
 """
 
-import codecs
 import csv
 import re
 from collections import Counter
@@ -17,10 +16,10 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from tailbound.data_adapters._errors import InputError
 from tailbound.data_adapters._files import _limits
 from tailbound.data_adapters._files._archives import Member
 from tailbound.data_adapters._files._header import find_header
+from tailbound.data_adapters._files._lines import split_lines, text_blocks, too_long
 from tailbound.data_adapters._files._raw import (
     LINE,
     SAMPLE_ROWS,
@@ -34,45 +33,11 @@ from tailbound.data_adapters._files._raw import (
 )
 from tailbound.data_adapters._numbers import looks_like_number
 from tailbound.data_adapters._stamps import looks_like_date
-from tailbound.data_adapters._text import STRAY_BYTES, detect_encoding
+from tailbound.data_adapters._text import detect_encoding
 
 BLOCK_BYTES = 2**23
 LARGE_BYTES = 2**26  # from here on, the compiled scanner earns the time that it takes to load
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_LINE_END = re.compile("\r*\n|\r")
-
-
-def text_blocks(member: Member, size: int) -> Iterator[bytes]:
-    """The file as UTF-8, in blocks of whole lines."""
-    encoding = detect_encoding(member.head, member.name)
-    decoder = None if "utf-8" in encoding else codecs.getincrementaldecoder(encoding)("replace")
-    rest, start = b"", 3 if encoding == "utf-8-sig" else 0
-    for chunk in member.chunks(size):
-        chunk, start = decoder.decode(chunk).encode() if decoder else chunk[start:], 0
-        end = chunk.rfind(b"\n") + 1 or chunk.rstrip(b"\r").rfind(b"\r") + 1
-        if end:
-            yield b"".join((rest, memoryview(chunk)[:end]))
-            rest = b""
-        rest += chunk[end:]
-        if len(rest) > _limits.LINE_BYTES:
-            raise _too_long(member.name)
-    if decoder:
-        rest += decoder.decode(b"", final=True).encode()
-    if rest := rest.rstrip(b"\x1a"):
-        yield rest
-
-
-def _too_long(where: str) -> InputError:
-    return InputError(
-        f"{where} has a line of more than {_limits.LINE_BYTES:,} bytes, which is the limit. "
-        "A table has one line for each time."
-    )
-
-
-def split_lines(block: bytes) -> list[str]:
-    text = block.decode(errors=STRAY_BYTES).replace("\ufeff", "")
-    lines = _LINE_END.split(text) if "\r" in text else text.split("\n")
-    return lines if lines[-1] else lines[:-1]
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -236,7 +201,7 @@ class _Reader:
     ) -> pl.DataFrame:
         width, rows, numbers = len(self.columns), [], []
         if max(map(len, lines), default=0) > _limits.LINE_BYTES:
-            raise _too_long(self.member.name)
+            raise too_long(self.member.name)
         for index, cells in _records(lines, self.separator):
             if len(cells) != width or not cells[0][:1].isdigit():
                 signature = _signature(cells)

@@ -9,7 +9,8 @@ import polars as pl
 
 from tailbound.data_adapters._errors import InputError
 from tailbound.data_adapters._files._archives import Member
-from tailbound.data_adapters._files._delimited import BLOCK_BYTES, split_lines, text_blocks
+from tailbound.data_adapters._files._delimited import BLOCK_BYTES
+from tailbound.data_adapters._files._lines import split_lines, text_blocks
 from tailbound.data_adapters._files._raw import (
     NoTableError,
     RawTable,

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tailbound.data_adapters import InputError
+from tailbound.data_adapters._labels import by_position
 
 
 @runtime_checkable
@@ -121,11 +122,10 @@ class EllipticalForecast:
 
 def in_order(weights: Any, names: Sequence[str]) -> Any:
     """Weights by name, as a dict or a pandas Series, put in the order of `names`."""
-    if isinstance(weights, np.ndarray) or not hasattr(weights, "items"):
-        return weights
-    given = dict(weights.items())
-    if list(given) == list(range(len(given))):  # a Series without labels
-        return list(given.values())
+    return by_position(weights, _all_named, names)
+
+
+def _all_named(given: dict[Any, Any], names: Sequence[str]) -> list[Any]:
     if set(map(str, given)) != set(names):
         known = f"the assets are {list(names)}" if names else "this forecast has no names"
         raise InputError(

@@ -21,7 +21,7 @@ class _PastTheCutError(Exception):
 
 def replay(backtest: Backtest, until: int | None = None) -> tuple[list[Decision], list[int]]:
     """The decisions up to a time, in order, and the starts of the run's tradable bars."""
-    loop = Run(backtest)._loop
+    loop = Run(backtest).loop
     clock, journal, market = loop.parts.clock, loop.parts.journal, loop.parts.market
     calendar = market.calendar
     decisions: list[Decision] = []

@@ -64,8 +64,8 @@ def _attempt(common: Common, quotes: Quotes, pickled: bytes, *, replay: bool) ->
             scenario = scenario._changed(copies) if copies else scenario
             backtest = scenario._backtest(quotes)
             run = Run(backtest, None, scenario._written_as())
-        ctx, market = run._loop.ctx, run._market
-        season = backtest.seasonality, backtest.payrolls, run._events_hash
+        ctx, market = run.loop.ctx, run.market
+        season = backtest.seasonality, backtest.payrolls, run.events_hash
         inside_bars = plain([backtest.spread, backtest.spread_by_hour])  # they move the mids there
         inputs = estimation_inputs(market, quotes.fingerprint, season, inside_bars)
         sharing = Sharing(_tapes, inputs, replay=replay)

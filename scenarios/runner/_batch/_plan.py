@@ -163,7 +163,7 @@ class Plan:
         models = [one for one in monitors if isinstance(one, ModelMonitor)]
         key = _digest(key, plain([(one.volatility, one.window) for one in models]))
         if key not in self._checked_markets:
-            ctx = Run(backtest)._loop.ctx
+            ctx = Run(backtest).loop.ctx
             for monitor in models:
                 monitor._check(ctx)
             self._checked_markets.add(key)

@@ -2,18 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tailbound.data_adapters import InputError
+from tailbound.data_adapters import InputError, _errors
 from tailbound.strategies.allocation.frontiers._series_kernel import Floats, portfolio_returns
 from tailbound.strategies.volatility._model import check_choice
 from tailbound.strategies.volatility._returns import as_matrix, column_names
 
 _STILL_BARS = 10
+
+listed = partial(_errors.listed, most=12)  # a frontier has many assets
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +114,3 @@ class Sample:
                 f"There are {fault} prices of {listed(places)}, counting rows from 0. {remedy}, "
                 "or leave the asset out."
             )
-
-
-def listed(items: Sequence[str], most: int = 12) -> str:
-    """The first few, and how many more there are."""
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest
