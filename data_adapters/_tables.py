@@ -85,11 +85,11 @@ class Table:
         utc = stamps if aware else OrderedClock(find_zone(tz)).to_utc(stamps)
         return pl.Series("time", utc).cast(pl.Datetime("ns", "UTC"))
 
-    def dates(self, *names: str, day_first: bool | None = None) -> pl.Series:
+    def dates(self) -> pl.Series:
         """The dates as they are written, without any time of day."""
-        columns = self._time_columns(names)
-        self._stamps(columns, day_first)
-        wall, _ = time_reader(self._raw, columns, day_first).wall_and_offset(self._frame)
+        columns = self._time_columns(())
+        self._stamps(columns, None)
+        wall, _ = time_reader(self._raw, columns, None).wall_and_offset(self._frame)
         return pl.Series("date", wall // DAY).cast(pl.Int32).cast(pl.Date)
 
     def _time_columns(self, names: tuple[str, ...]) -> tuple[str, ...]:
