@@ -16,6 +16,12 @@ def test_the_demo_runs_beside_the_users_own_strategies_package(tmp_path, monkeyp
     assert (tmp_path / "runs/demo/report.html").is_file()
 
 
+def test_help_shows_no_value_after_a_flag_and_no_hidden_argument():
+    text = subprocess.check_output([COMMAND, "run", "--help"], text=True)
+    assert "tailbound run SCENARIO [OPTIONS]" in text
+    assert "<bool>" not in text
+
+
 def test_help_loads_no_heavy_library():
     program = (
         "import sys, tailbound.scenarios.runner._cli;"

@@ -12,8 +12,11 @@ import typer
 
 from tailbound.scenarios.report._terminal import printable
 from tailbound.scenarios.runner import _commands
+from tailbound.scenarios.runner._help import Command, Group
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 
 
 def _reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
@@ -33,7 +36,7 @@ def _reporting_failures(command: Callable[..., None]) -> Callable[..., None]:
 
 for _module in pkgutil.iter_modules(_commands.__path__):
     _command = import_module(f"{_commands.__name__}.{_module.name}").command
-    app.command(_module.name)(_reporting_failures(_command))
+    app.command(_module.name, cls=Command)(_reporting_failures(_command))
 
 
 def _print_version(wanted: bool) -> None:

@@ -54,9 +54,9 @@ def _of_sample(sample: Sample, titles: Mapping[str, str]) -> Iterator[str]:
     tests = [test for test in sample["superior_ability"] if test["p_value"] is not None]
     won = [test for test in tests if test["p_value"] < _SIZE]
     if won:
-        yield f"Net of costs, the best cell beats {_against(won)} by the SPA test."
+        yield f"Net of costs, the best cell beats {_against(won, 'and')} by the SPA test."
     if lost := [test for test in tests if test not in won]:
-        yield f"Net of costs, no cell is shown to beat {_against(lost)} by the SPA test."
+        yield f"Net of costs, no cell is shown to beat {_against(lost, 'or')} by the SPA test."
     sets = sample["confidence_sets"]
     for found in sets[:_MOST_TESTS]:
         yield _of_set(found, titles)
@@ -71,10 +71,11 @@ def _of_sample(sample: Sample, titles: Mapping[str, str]) -> Iterator[str]:
         )
 
 
-def _against(tests: Sequence[Mapping[str, Any]]) -> str:
+def _against(tests: Sequence[Mapping[str, Any]], conjunction: str) -> str:
     listed = [f"{test['benchmark']} (p = {test['p_value']:.3f})" for test in tests[:_MOST_TESTS]]
     more = [f"{len(tests) - _MOST_TESTS} more"] if len(tests) > _MOST_TESTS else []
-    return ", ".join([*listed, *more])
+    *others, last = *listed, *more
+    return f"{', '.join(others)} {conjunction} {last}" if others else last
 
 
 def _of_set(found: Mapping[str, Any], titles: Mapping[str, str]) -> str:
