@@ -18,7 +18,7 @@ def doubts_of_holes(market: Market, bars: Integers, weights: Floats) -> Iterator
     silent = calendar.marks - calendar.hole_age >= market.quote_times
     in_hole = np.zeros(len(bars), dtype=bool)
     for asset, held in enumerate(weights.T != 0):
-        at_mark = silent[market.universe.path(asset)].any(axis=0)
+        at_mark = np.logical_or.reduce(silent[market.universe.path(asset)])
         in_hole |= held & (at_mark[calendar.start_mark] | at_mark[calendar.end_mark])[bars]
     if calendar.every < DAY and in_hole.sum() >= max(_MANY_BARS, _MANY_SHARE * len(bars)):
         yield (

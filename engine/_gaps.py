@@ -34,7 +34,7 @@ class Gaps:
     @cached_property
     def _affected(self) -> Flags:
         calendar = self._calendar
-        all_fresh = self._market.fresh_symbols.all(axis=0)[calendar.start_mark]
+        all_fresh = np.logical_and.reduce(self._market.fresh_symbols)[calendar.start_mark]
         return (calendar.spans_closure | ~all_fresh) & (calendar.every < DAY)
 
     def affect(self, bar: int) -> bool:
