@@ -52,12 +52,16 @@ class Parts:
     def position_at_risk(self, bar: int) -> tuple[float, Floats, Holdings]:
         """Wealth, weights and options for the VaR. Crosses are kept, to work out its outcome.
 
-        It is the `target`, but over a closure what is held: no order fills until that is over.
+        It is the `target`, but what is held over a closure or where a quote is stale: an order
+        fills only after the gap.
         """
         if self.market.calendar.spans_closure.item(bar):
             books, options = self.account.books, self.account.options
         else:
             books, options = self.broker.projected_books(), self.broker.desk.projected()
+            for symbol, held in enumerate(self.account.books):
+                if books[symbol] is not held and not self.board.is_fresh(symbol):
+                    books[symbol] = held
         crosses = self.market.crosses
         if crosses.symbols and crosses.held(books):
             self.crosses_at_risk[bar] = crosses.amounts(books)

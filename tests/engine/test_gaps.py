@@ -205,3 +205,25 @@ def test_many_tested_bars_in_holes_get_a_warning(held, is_warned):
     result = Backtest(quotes, HoldsOne(asset=held), **settings).run()
     assert any("34 of the 179 bars" in warning for warning in result.warnings) == is_warned
     assert any("hole of the data" in warning for warning in result.warnings) == is_warned
+
+
+class SellsInTheHole(Strategy):
+    """Holds EUR, and sells most of it while its quote is stale."""
+
+    def on_bar(self, ctx):
+        if ctx.time == SUNDAY_OPEN + timedelta(weeks=2) + BAR:
+            ctx.order("EURUSD", 1_000_000)
+        elif ctx.time == SUNDAY_OPEN + timedelta(weeks=2) + 10 * BAR:
+            ctx.order("EURUSD", -900_000)
+
+
+def test_an_order_that_waits_out_a_hole_does_not_change_the_position_at_risk():
+    quotes = market(3, missing=range(65, 70), symbols=("EURUSD", "GBPUSD"))
+    settings = {"every": "4h", "history_days": 10, "fill": "last-quote", "risk": [CONSTANT]}
+    result = Backtest(quotes, SellsInTheHole(), **settings).run()
+    ends = SUNDAY_OPEN + timedelta(weeks=2) + 11 * BAR
+    prices = pl.concat(quotes["EURUSD"].chunks()).filter(pl.col("time") <= ends)["close"]
+    assert result.fills["time"][1] == ends
+    catch_up = result.risk.filter(time=ends, alpha=0.05)
+    assert prices[-1] != pytest.approx(prices[-2])
+    assert catch_up["pnl"].item() == pytest.approx(1_000_000 * (prices[-1] - prices[-2]))
