@@ -20,6 +20,7 @@ _HEADINGS = {
     "country": ("country", "currency"),
 }
 _USUAL = {"time", "datetime", "date", "zone", "tz", "timezone", "name", "event"}
+_VAGUE = {"timestamp", "start"}
 _SEPARATORS = ",;\t|"
 _MOST_HEADING_LINES = 4  # a spreadsheet's cell may hold line breaks
 _NOTE = re.compile(r"(.*?)(?:\s*[\[(](.*)[\])]|[ _]((?:utc|gmt)[-+ \d:]*))?", re.IGNORECASE)
@@ -35,11 +36,15 @@ class Row(NamedTuple):
 
 
 class Listing(NamedTuple):
-    """`notes` are what the headings of time and date add, as in "Time (UTC)"."""
+    """`notes` are what the headings of time and date add, as in "Time (UTC)".
+
+    Under a heading such as timestamp, the time may not be the release's.
+    """
 
     rows: list[Row]
     heading_line: int
     notes: list[str]
+    time_may_be_unrelated: bool
 
 
 def read_listing(path: Path) -> Listing:
@@ -58,7 +63,8 @@ def read_listing(path: Path) -> Listing:
             cells += [""] * len(headings)
             rows.append(Row(line, *(cells[columns[f]] if f in columns else "" for f in _HEADINGS)))
     notes = [_split(headings[columns[field]])[1] for field in ("time", "date") if field in columns]
-    return Listing(rows, first + 1, notes)
+    time = headings[columns["time"]] if "time" in columns else ""
+    return Listing(rows, first + 1, notes, _split(time)[0] in _VAGUE)
 
 
 def _text(path: Path) -> str:

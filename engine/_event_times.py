@@ -41,7 +41,14 @@ def release_times(path: Path, listing: Listing, *, needs_times: bool) -> Iterato
     for row, text in zip(listing.rows, texts, strict=True):
         try:
             stamp, has_clock = _stamp(text, day_first)
-            _check_dates_agree(row, stamp)
+            if _has_another_date(row, stamp):
+                text = _written(row._replace(time=""))
+                stamp, has_clock = _stamp(text, day_first)
+                if not listing.time_may_be_unrelated or (needs_times and not has_clock):
+                    raise InputError(
+                        f"it has two dates, {shorten(row.date)} and {shorten(row.time)}. Rename "
+                        "the column that is not the release's."
+                    )
             if row.zone:
                 find_zone(row.zone)
             if has_clock:
@@ -63,14 +70,10 @@ def _zone_in_note(note: str) -> str:
     return re.sub(r"\s*([-+])\s*", r"\1", rest)
 
 
-def _check_dates_agree(row: Row, stamp: Stamp) -> None:
+def _has_another_date(row: Row, stamp: Stamp) -> bool:
     """A column such as timestamp may say when the line was written. Zones explain a day."""
     dates = [one for day_first in (True, False) if (one := parse_stamp(row.date, day_first))]
-    if dates and all(abs(one.wall // DAY - stamp.wall // DAY) > 1 for one in dates):
-        raise InputError(
-            f"it has two dates, {shorten(row.date)} and {shorten(row.time)}. Rename the column "
-            "that is not the release's."
-        )
+    return bool(dates) and all(abs(one.wall // DAY - stamp.wall // DAY) > 1 for one in dates)
 
 
 def _written(row: Row) -> str:

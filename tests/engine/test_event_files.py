@@ -145,6 +145,13 @@ def test_columns_that_disagree_or_name_no_zone_are_refused(tmp_path, text, cause
         read(tmp_path, text)
 
 
+def test_a_timestamp_of_another_day_is_passed_over_where_the_date_is_enough(tmp_path):
+    timed = read(tmp_path, "date,timestamp\n2024-01-31 14:00Z,2024-06-01 09:00")
+    assert timed == read(tmp_path, "date\n2024-01-31 14:00Z")
+    dated = read(tmp_path, "date,timestamp\n2024-01-31,2024-06-01 09:00", needs_times=False)
+    assert dated == read(tmp_path, "date\n2024-01-31", needs_times=False)
+
+
 def test_the_zone_est_is_a_fixed_offset_and_warned_of_in_summer(tmp_path):
     with pytest.warns(TailboundWarning, match="winter time"):
         found = read(tmp_path, "time,zone\n2024-07-31 14:00,EST")
