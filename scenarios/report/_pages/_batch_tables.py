@@ -73,6 +73,8 @@ def cells(batch: SavedBatch, *, links: bool) -> Table:
         "The highest Sharpe ratio first; click a heading to sort. The deflated Sharpe ratio is the "
         "confidence, from 0 to 1, that a cell beats what the luckiest of so many tries would show."
     )
+    if "verdict" in columns:
+        caption += " The VaR's verdict allows for small samples and for the number of tests."
     if links and len(linked) < min(len(batch.ranked), _MOST_ROWS):
         caption += " Some runs have no page yet: `tailbound report` on this folder writes them all."
     if len(rows) < results.height:
