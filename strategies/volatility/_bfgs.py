@@ -61,7 +61,8 @@ def outer_product(objective: Objective, point: Array) -> Array:
         np.subtract(terms, centre, out=score)
         score /= moved[i] - point[i]
     scores *= np.sqrt(objective.path.history.weights[DECAYED].ravel())
-    information = np.nan_to_num(scores @ scores.T)
+    # A matrix product would wake BLAS's threads, which then spin through the whole search.
+    information = np.nan_to_num(np.vecdot(scores[:, None], scores))
     return information + np.diag(1e-6 * information.diagonal() + 1e-3)
 
 
