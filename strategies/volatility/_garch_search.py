@@ -135,8 +135,10 @@ def _climb(
             break
         if count == 0 and value < best - lead:
             return value, HOPELESS
-        # The slack is the likelihood's rounding error.
-        if not value >= loglik + 1e-4 * length * gain - 1e-13 * abs(loglik):
+        # The mean's curvature is inexact, so full steps can swing across the peak for ever. A long
+        # climb therefore asks more of a step. The slack is the likelihood's rounding error.
+        demand = 1e-4 if count < 50 else 0.25
+        if not value >= loglik + demand * length * gain - 1e-13 * abs(loglik):
             length = 0.3 * length if length > 1e-14 else 0.0  # at zero, to restore the path
             continue
         loglik, length = value, 1.0

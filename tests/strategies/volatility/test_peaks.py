@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from tailbound.data_adapters import read_quotes
+from tailbound.engine import Backtest
+from tailbound.strategies import VarConstrained
 from tailbound.strategies.volatility import Garch, _garch_margins
 
 MEMORIES = 0, 0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99, 0.996, 0.999, 0.9997
@@ -33,3 +36,11 @@ def test_the_scan_finds_the_peak_of_many_starts(series, mean, distribution, monk
     assert (many.loglik - few.loglik).max() > MISS  # the series do have peaks that are easy to miss
     assert (many.loglik - scanned.loglik).max() < MISS
     assert (many.loglik - scanned.loglik > 1e-6).mean() < 0.01
+
+
+def test_a_climb_that_swings_across_its_peak_still_converges(shared):
+    pairs = "EURUSD", "GBPUSD", "USDJPY"
+    quotes = read_quotes([shared / f"market/minute-2017/*{pair}*" for pair in pairs])
+    strategy = VarConstrained(mean="ar", volatility="ccc", decay=0.994)
+    settings = {"session": "07:00-15:00 America/New_York", "holidays": "US", "history_days": 200}
+    assert Backtest(quotes, strategy, **settings).run().fits["converged"].all()
