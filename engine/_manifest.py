@@ -106,8 +106,7 @@ def _file_of(module: ModuleType) -> Path | None:
 
 
 def _add_module(digest: Any, module: ModuleType, seen: set[str]) -> None:
-    file = _file_of(module)
-    if file is None or module.__name__ in seen:
+    if module.__name__ in seen or (file := _file_of(module)) is None:
         return
     seen.add(module.__name__)
     digest.update(file.read_bytes())
@@ -119,9 +118,14 @@ def _add_module(digest: Any, module: ModuleType, seen: set[str]) -> None:
         used = sys.modules.get(name)
         if used is None or used.__name__.startswith("tailbound"):
             continue
-        other = _file_of(used)
-        if other and other.is_relative_to(file.parent) and "site-packages" not in other.parts:
+        if _is_local(getattr(used, "__file__", None) or "", file):
             _add_module(digest, used, seen)
+
+
+@cache
+def _is_local(other: str, file: Path) -> bool:
+    path = Path(other)
+    return path.is_relative_to(file.parent) and "site-packages" not in path.parts
 
 
 def _add_code(digest: Any, code: CodeType) -> None:
