@@ -91,10 +91,10 @@ def paper() -> None:
 
 
 def workers() -> None:
-    grid = {"seed": range(10), "strategy.decay": [0.999, 1.0]}
+    grid = {"seed": range(30), "strategy.decay": [0.999, 1.0]}
     one, two = (apart(batch, "demo", workers=count, grid=grid) for count in (1, 2))
     print(
-        f"20 cells of the demo: one worker {one.wall:.1f} s ({one.cpu:.0f} s of CPU), two workers "
+        f"60 cells of the demo: one worker {one.wall:.1f} s ({one.cpu:.0f} s of CPU), two workers "
         f"{two.wall:.1f} s ({two.cpu:.0f} s of CPU), {one.wall / two.wall:.2f}x."
     )
 

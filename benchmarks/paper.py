@@ -67,7 +67,7 @@ def conclusions(batch: BatchResult, longer: BatchResult) -> dict[str, str]:
     garches = both_means(*GARCHES[1:]), both_means("GARCH") * 3
     means = [f"Emp-{one}" for one in GARCHES], [f"AR-{one}" for one in GARCHES]
     constant = ["Emp-Emp", *["Emp-COV"] * 3], means[0]
-    dcc = lead(cells, both_means("DCC"), both_means("CCC"))
+    dcc = lead(cells, both_means("DCC"), both_means("CCC"))  # they can tie, but for rounding
     bekk = lead(cells, both_means("BEKK"), both_means("DCC"))
     above_equal = cells[GROSS] > benchmarks["equal-weight"][GROSS]
     p_values = {one["benchmark"]: one["p_value"] for one in sample["superior_ability"]}
@@ -76,7 +76,7 @@ def conclusions(batch: BatchResult, longer: BatchResult) -> dict[str, str]:
     return {
         "Multivariate earns more": count(lead(cells, *garches) > 0),
         "  has a higher PR": count(lead(cells, *garches, "performance_ratio") > 0),
-        "DCC earns more than CCC": f"{count(dcc > 0)}; {dcc.mean():.2%}",
+        "DCC earns more than CCC": f"{count(dcc > 1e-9)}; {dcc.mean():.2%}",
         "BEKK earns more than CCC": count(lead(cells, both_means("BEKK"), both_means("CCC")) > 0),
         "BEKK's largest gap to DCC": f"{np.abs(bekk).max():.1%}",
         "The normal earns more at 1%": count(by_normal.filter(at_one)),
