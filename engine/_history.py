@@ -59,6 +59,7 @@ class History:
         self._slots = int(market.calendar.bars_of_day.max())
         self._rows, self._day, self._is_season_used = 0, -1, False
         self._season = _Season(np.empty(0), np.empty(0))
+        self._unseen_before_today: dict[tuple[int, ...], Floats] = {}
         self._deseasonalized = _Quotients(self._slots)
         self._deseasonalized_realised = _Quotients(self._slots)
 
@@ -189,14 +190,30 @@ class History:
         """A stale price has yet to make the moves of earlier bars, so their φ is added."""
         bar = self._within_calendar(bar)
         if self._gaps.affect(bar):
-            firsts = self._gaps.first_unseen(bar, of_assets=of_assets)
-            bars = np.arange(firsts.min(), bar + 1)
-            scales = self._scales_of(season, bars)
-            self._gaps.widen(scales, bars.item(0), season.scales, now=bar, of_assets=of_assets)
-            return np.asarray(np.sqrt((scales**2).sum(axis=0, where=bars[:, None] >= firsts)))
+            return np.asarray(np.sqrt(self._unseen_variance(season, bar, of_assets=of_assets)))
         if self._events and not self._events.ordinary(bar):
             return self._scales_of(season, np.array([bar]))[0]
         return season.scales[self._calendar.weekday.item(bar), self._calendar.slot.item(bar)]
+
+    def _unseen_variance(self, season: _Season, bar: int, *, of_assets: bool) -> Floats:
+        """Earlier days are summed once a day, or a long hole would cost its length squared."""
+        firsts = self._gaps.first_unseen(bar, of_assets=of_assets)
+        today = int(self._calendar.day.searchsorted(self._calendar.day[bar]))
+
+        def summed(start: int, stop: int) -> Floats:
+            bars = np.arange(start, stop)
+            scales = self._scales_of(season, bars)
+            self._gaps.widen(scales, start, season.scales, now=today, of_assets=of_assets)
+            return np.asarray((scales**2).sum(axis=0, where=bars[:, None] >= firsts))
+
+        if (first := int(firsts.min())) >= today:
+            return summed(first, bar + 1)
+        if not of_assets:
+            return summed(first, today) + summed(today, bar + 1)
+        key = today, *np.minimum(firsts, today).tolist()
+        if key not in self._unseen_before_today:
+            self._unseen_before_today = {key: summed(first, today)}
+        return self._unseen_before_today[key] + summed(today, bar + 1)
 
     def _scales_of_rows(self, rows: slice) -> Floats:
         return self._scales_of(self._season, self._bars[rows])
