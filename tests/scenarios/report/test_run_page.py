@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -212,6 +213,19 @@ def test_on_a_phone_nothing_is_wider_than_the_screen_and_a_legend_hides_lines(br
     browser.click("[data-chart=wealth] .key button")
     assert len(browser.each("[data-chart=wealth] .trace")) == lines - 1
     assert browser.console() == []
+
+
+@pytest.mark.parametrize(("days", "width"), [(14, 700), (22, 1200)])
+def test_dates_on_both_sides_of_a_weekend_do_not_touch(browser, tmp_path, days, width):
+    quotes = SimulatedMarket(days=days + 3, every="30m").quotes()
+    settings = {"session": "07:00-15:00 America/New_York", "history_days": 3}
+    Backtest(quotes, Cash(), seasonality="none", **settings).run().save(tmp_path)
+    browser.open(tmp_path / "report.html", width)
+    browser.wait_until_drawn()
+    box = "it.checkVisibility({visibilityProperty: true}) && it.getBoundingClientRect().toJSON()"
+    shown = [one for one in browser.each("[data-chart=wealth] .xtick text", box) if one]
+    assert len(shown) >= 4
+    assert min(after["left"] - before["right"] for before, after in pairwise(shown)) >= 8
 
 
 def test_a_notebook_shows_the_page_in_a_frame_that_cannot_reach_it(browser, result, tmp_path):
