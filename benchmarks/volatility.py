@@ -188,7 +188,7 @@ def assembly() -> None:
     Bekk().fit(gsb3())
     kernels: list[Any] = [_path_kernel.path_likelihood, _bekk_kernel.forward, _bekk_kernel.backward]
     history = GARCH_T.fit(gsb3()[:, 0])._estimate.history
-    data = history.data, 0, 0.0, 1.0, history.weights, False, True, history.data.copy()
+    data = history.data, 0, 0.0, 1.0, history.weights, False, True, True, history.data.copy()
     _garch_kernel.evaluate(np.full(6, 0.1), 0.8, *data, np.empty(6), np.empty((6, 6)), None)
     for kernel in [_garch_kernel.evaluate, *kernels]:
         fresh = numba.njit(error_model="numpy")(kernel.py_func)  # cached code cannot be inspected

@@ -9,18 +9,21 @@ is from `extents`.
 import math
 from typing import Any
 
-from tailbound.data_adapters.base._arrays import Floats
-from tailbound.data_adapters.base._compiler import kernel
+from tailbound.data_adapters.base._arrays import Floats, Integers
+from tailbound.data_adapters.base._compiler import kernel, part
 from tailbound.strategies.volatility.simd._arrays import EVEN
 from tailbound.strategies.volatility.simd._lanes import (
     WIDTH,
+    fused,
     grid,
+    inlined,
     scratch,
     shifted,
     shifted_back,
-    splat,
     total,
 )
+from tailbound.strategies.volatility.simd._pieces import BLOCK, piece_of, pieces_for
+from tailbound.strategies.volatility.simd._products import add_product
 
 FLOOR = 1e-10  # added to the diagonal of C'C, which may be singular at the maximum
 
@@ -32,12 +35,11 @@ REACH = 2000.0
 
 # The rows of a recursion's scratch: its state, the state a step earlier, its input, and a sum.
 _NOW, _THEN, _GIVEN, _ADDED = range(4)
-_BLOCK = 16  # steps whose matrices fit in the nearest cache
 
 
-@kernel()
-def _multiply(lifts: Floats, left: int, right: int, into: int) -> None:
-    cells = lifts.shape[1]
+@part(_nrt=False)
+def _multiply(packed: Any, lifts: Floats, left: int, right: int, into: int) -> None:
+    cells = len(packed)
     for i in range(cells):
         for j in range(cells):
             entry = 0.0
@@ -49,15 +51,21 @@ def _multiply(lifts: Floats, left: int, right: int, into: int) -> None:
             lifts[into, i, j] = lifts[SPARE, i, j]
 
 
-@kernel()
-def prepare(matrices: Floats, pairs: Any, steps: int, lifts: Floats, vectors: Floats) -> float:
-    """Write the lifts and c (row 0 of `vectors`). Returns the barrier, or NaN if not stationary.
+@kernel(_nrt=False)
+def prepare(
+    packed: Any, point: Floats, marks: Integers, pairs: Integers, steps: int, matrices: Floats,
+    lifts: Floats, vectors: Floats,
+) -> float:  # fmt: skip
+    """Write the point's matrices, lifts and c (row 0 of `vectors`). Returns the barrier, or NaN if
+    the model is not stationary.
 
     With M = lift(A) + lift(G), x = mean diagonal of sum_k M^k I is finite just where the model is
     stationary. The barrier is log(x / REACH)^3 where that is positive, which is only within about
     1 / REACH of the edge. Its derivatives start off rows IN_NEWS and IN_MEMORY, negated.
     """
-    n, cells = matrices.shape[1], len(pairs)
+    n, cells = matrices.shape[1], len(packed)
+    for row in range(len(marks)):
+        matrices[marks[row, 1], marks[row, 2], marks[row, 3]] = point[marks[row, 0]]
     for k in range(cells):
         i, j = pairs[k, 0], pairs[k, 1]
         vectors[0, k] = FLOOR if i == j else 0.0
@@ -75,8 +83,8 @@ def prepare(matrices: Floats, pairs: Any, steps: int, lifts: Floats, vectors: Fl
             lifts[POWER, k, m], lifts[FADE, k, m] = lifts[MEMORY, k, m], 1.0 if k == m else 0.0
     while steps:
         if steps & 1:
-            _multiply(lifts, FADE, POWER, FADE)
-        _multiply(lifts, POWER, POWER, POWER)
+            _multiply(packed, lifts, FADE, POWER, FADE)
+        _multiply(packed, lifts, POWER, POWER, POWER)
         steps >>= 1
 
     # Each squaring doubles the terms of the sum, for M (row 1) and for its transpose (row 2).
@@ -92,7 +100,7 @@ def prepare(matrices: Floats, pairs: Any, steps: int, lifts: Floats, vectors: Fl
                 size += abs(lifts[SUM, k, m])
         if not 1e-8 < size < 1e30:
             break
-        _multiply(lifts, SUM, SUM, SUM)
+        _multiply(packed, lifts, SUM, SUM, SUM)
     if not size <= 1e-8:
         return math.nan
     trace = 0.0
@@ -106,6 +114,20 @@ def prepare(matrices: Floats, pairs: Any, steps: int, lifts: Floats, vectors: Fl
     return excess * excess * excess
 
 
+@inlined
+def _copy(packed: Any, source: Any, row: int, target: Any, into: int) -> None:
+    for k in range(len(packed)):
+        target[into, k] = source[row, k]
+
+
+@inlined
+def _step(packed: Any, lift: Floats, inputs: Any, t: int, x: Any) -> None:
+    """The state becomes the input at t, plus the lift times itself."""
+    _copy(packed, inputs, t, x, _THEN)
+    add_product(packed, lift, x, _NOW, _THEN)
+    _copy(packed, x, _THEN, x, _NOW)
+
+
 @kernel()
 def forward(
     packed: Any,
@@ -117,43 +139,48 @@ def forward(
     path: Floats,
 ) -> None:
     """The path of H_t, from H_1 = the mean of the news. `state` is as for `backward`."""
-    p, w, x, h = grid(news), grid(weights), scratch(packed, state), grid(path)
-    steps, cells = len(news), len(packed)
+    steps, cells, whole, pieces = len(news), len(packed), grid(state), pieces_for(packed)
+    x, of_news, of_memory = piece_of(scratch(packed, state), pieces[0]), lifts[NEWS], lifts[MEMORY]
     for k in range(cells):
-        x[_NOW, k] = x[_ADDED, k] = splat(0.0)
+        whole[_NOW, k] = whole[_ADDED, k] = 0.0
     # Each stretch from zero. What the news adds is parked in the path, one step later.
-    for t in range(steps):
-        later, weight = t + 1 if t + 1 < steps else 0, w[EVEN, t]
-        for k in range(cells):
-            x[_THEN, k], x[_GIVEN, k] = x[_NOW, k], p[t, k]
-        for k in range(cells):
-            added, kept = splat(vectors[0, k]), splat(0.0)
-            for m in range(cells):
-                added += lifts[NEWS, k, m] * x[_GIVEN, m]
-                kept += lifts[MEMORY, k, m] * x[_THEN, m]
-            h[later, k], x[_NOW, k] = added, added + kept
-            x[_ADDED, k] += weight * x[_GIVEN, k]
+    for block in range(0, steps, BLOCK):
+        for piece in pieces:
+            p, w = piece_of(grid(news), piece), piece_of(grid(weights), piece)
+            h, own = piece_of(grid(path), piece), piece_of(whole, piece)
+            _copy(packed, own, _NOW, x, _NOW)
+            _copy(packed, own, _ADDED, x, _ADDED)
+            for t in range(block, min(block + BLOCK, steps)):
+                later, weight = t + 1 if t + 1 < steps else 0, w[EVEN, t]
+                for k in range(cells):
+                    x[_GIVEN, k], x[_THEN, k] = p[t, k], vectors[0, k]
+                    x[_ADDED, k] += weight * x[_GIVEN, k]
+                add_product(packed, of_news, x, _GIVEN, _THEN)
+                _copy(packed, x, _THEN, h, later)
+            _copy(packed, x, _ADDED, own, _ADDED)
+            for t in range(block, min(block + BLOCK, steps)):
+                later = t + 1 if t + 1 < steps else 0
+                for k in range(cells):
+                    x[_THEN, k] = 0.0
+                add_product(packed, of_memory, x, _NOW, _THEN)
+                for k in range(cells):
+                    x[_NOW, k] = h[later, k] + x[_THEN, k]
+            _copy(packed, x, _NOW, own, _NOW)
+    _copy(packed, whole, _NOW, whole, _GIVEN)
     for k in range(cells):
-        vectors[1, k] = total(x[_ADDED, k]) + FLOOR * vectors[5, k]
-        x[_GIVEN, k], x[_NOW, k] = x[_NOW, k], splat(vectors[1, k])
+        whole[_NOW, k] = vectors[1, k] = total(whole[_ADDED, k]) + FLOOR * vectors[5, k]
     for _ in range(WIDTH - 1):
+        _step(packed, lifts[FADE], whole, _GIVEN, whole)
         for k in range(cells):
-            x[_THEN, k] = x[_NOW, k]
-        for k in range(cells):
-            end = x[_GIVEN, k]
-            for m in range(cells):
-                end += lifts[FADE, k, m] * x[_THEN, m]
-            x[_NOW, k] = shifted(end, vectors[1, k])
-    for k in range(cells):
-        h[0, k] = x[_NOW, k]
-    for t in range(1, steps):
-        for k in range(cells):
-            x[_THEN, k] = x[_NOW, k]
-        for k in range(cells):
-            entry = h[t, k]
-            for m in range(cells):
-                entry += lifts[MEMORY, k, m] * x[_THEN, m]
-            h[t, k] = x[_NOW, k] = entry
+            whole[_NOW, k] = shifted(whole[_NOW, k], vectors[1, k])
+    _copy(packed, whole, _NOW, grid(path), 0)
+    for block in range(1, steps, BLOCK):
+        for piece in pieces:
+            h = piece_of(grid(path), piece)
+            _copy(packed, h, block - 1, x, _NOW)
+            for t in range(block, min(block + BLOCK, steps)):
+                _step(packed, of_memory, h, t, x)
+                _copy(packed, x, _NOW, h, t)
 
 
 @kernel()
@@ -171,58 +198,63 @@ def backward(
     Adds to the derivatives in the lifts, and writes those in c and in h_1 to rows 3 and 4 of
     `vectors`. `state` has 4 rows of packed matrices, and two more for each cell.
     """
-    p, h, d, sums = grid(news), grid(path), grid(slopes), grid(state)
-    x, steps, cells = scratch(packed, state), len(news), len(packed)
-    for k in range(cells):
-        x[_NOW, k] = x[_ADDED, k] = splat(0.0)
-    for real in range(2):  # first each stretch from zero, then from where it really starts
-        for t in range(steps - 1, -1, -1):
-            for k in range(cells):
-                x[_THEN, k] = x[_NOW, k]
-            for k in range(cells):
-                entry = d[t, k]
-                for m in range(cells):
-                    entry += lifts[MEMORY, m, k] * x[_THEN, m]
-                x[_NOW, k] = entry
-                if real:
-                    d[t, k] = x[_THEN, k]
-                    x[_ADDED, k] += x[_THEN, k]
-        if real:
-            break
+    steps, cells, whole, pieces = len(news), len(packed), grid(state), pieces_for(packed)
+    x, of_memory = piece_of(scratch(packed, state), pieces[0]), lifts[MEMORY].T
+    for row in range(len(state)):
         for k in range(cells):
-            x[_GIVEN, k], x[_NOW, k] = x[_NOW, k], splat(0.0)
-        for _ in range(WIDTH - 1):
-            for k in range(cells):
-                x[_THEN, k] = x[_NOW, k]
-            for k in range(cells):
-                end = x[_GIVEN, k]
-                for m in range(cells):
-                    end += lifts[FADE, m, k] * x[_THEN, m]
-                x[_NOW, k] = shifted_back(end)
+            whole[row, k] = 0.0
+    for top in range(steps - 1, -1, -BLOCK):  # first each stretch from zero
+        for piece in pieces:
+            d, own = piece_of(grid(slopes), piece), piece_of(whole, piece)
+            _copy(packed, own, _GIVEN, x, _NOW)
+            for t in range(top, max(top - BLOCK, -1), -1):
+                _step(packed, of_memory, d, t, x)
+            _copy(packed, x, _NOW, own, _GIVEN)
     for k in range(cells):
-        sums[0, k] = x[_NOW, k]
-        vectors[3, k], vectors[4, k] = total(x[_ADDED, k]), state[0, k, 0]
-        for row in range(4, len(state)):
-            sums[row, k] = 0.0
-    for top in range(steps - 1, -1, -_BLOCK):
+        whole[_NOW, k] = 0.0
+    for _ in range(WIDTH - 1):
+        _step(packed, lifts[FADE].T, whole, _GIVEN, whole)
         for k in range(cells):
+            whole[_NOW, k] = shifted_back(whole[_NOW, k])
+    for top in range(steps - 1, -1, -BLOCK):  # and then from where it really starts
+        bottom = max(top - BLOCK, -1)
+        for piece in pieces:
+            p, h = piece_of(grid(news), piece), piece_of(grid(path), piece)
+            d, own = piece_of(grid(slopes), piece), piece_of(whole, piece)
+            _copy(packed, own, _NOW, x, _NOW)
+            for t in range(top, bottom, -1):
+                _copy(packed, x, _NOW, x, _GIVEN)
+                _step(packed, of_memory, d, t, x)
+                _copy(packed, x, _GIVEN, d, t)
+            _copy(packed, x, _NOW, own, _NOW)
+            _copy(packed, own, _ADDED, x, _ADDED)
+            for t in range(top, bottom, -1):
+                for k in range(cells):
+                    x[_ADDED, k] += d[t, k]
+            _copy(packed, x, _ADDED, own, _ADDED)
             for m in range(cells):
-                x[_NOW, m], x[_THEN, m] = sums[4 + k, m], sums[4 + cells + k, m]
-            for t in range(top, max(top - _BLOCK, -1), -1):
-                for m in range(cells):
-                    x[_NOW, m] += d[t, k] * p[t, m]
-                    x[_THEN, m] += d[t, k] * h[t, m]
-            for m in range(cells):
-                sums[4 + k, m], sums[4 + cells + k, m] = x[_NOW, m], x[_THEN, m]
+                for k in range(cells):
+                    x[_GIVEN, k], x[_THEN, k] = own[4 + k, m], own[4 + cells + k, m]
+                for t in range(top, bottom, -1):
+                    for k in range(cells):
+                        x[_GIVEN, k] += d[t, k] * p[t, m]
+                        x[_THEN, k] += d[t, k] * h[t, m]
+                for k in range(cells):
+                    own[4 + k, m], own[4 + cells + k, m] = x[_GIVEN, k], x[_THEN, k]
+    for k in range(cells):
+        vectors[3, k], vectors[4, k] = total(whole[_ADDED, k]), state[_NOW, k, 0]
     for k in range(cells):
         for m in range(cells):
-            lifts[IN_NEWS, k, m] += total(sums[4 + k, m])
-            lifts[IN_MEMORY, k, m] += total(sums[4 + cells + k, m])
+            lifts[IN_NEWS, k, m] += total(whole[4 + k, m])
+            lifts[IN_MEMORY, k, m] += total(whole[4 + cells + k, m])
 
 
-@kernel()
-def unlift(matrices: Floats, pairs: Any, lifts: Floats, vectors: Floats, slopes: Floats) -> None:
-    """The derivatives in C, A and G, from those in c and in the lifts."""
+@kernel(_nrt=False)
+def unlift(
+    matrices: Floats, marks: Integers, pairs: Integers, lifts: Floats, vectors: Floats,
+    slopes: Floats, gradient: Floats,
+) -> None:  # fmt: skip
+    """The derivatives in C, A and G and in their parameters, from those in c and in the lifts."""
     n, cells = matrices.shape[1], len(pairs)
     for which in range(3):
         for a in range(n):
@@ -241,20 +273,34 @@ def unlift(matrices: Floats, pairs: Any, lifts: Floats, vectors: Floats, slopes:
                 slopes[which, b, j] += slope * matrices[which, a, i]
                 slopes[which, b, i] += slope * matrices[which, a, j]
                 slopes[which, a, j] += slope * matrices[which, b, i]
+    for row in range(len(marks)):
+        gradient[marks[row, 0]] = 0.0
+    for row in range(len(marks)):
+        gradient[marks[row, 0]] += slopes[marks[row, 1], marks[row, 2], marks[row, 3]]
 
 
 @kernel()
 def add_news_pulls(
-    errors: Floats, weights: Floats, effects: Floats, pairs: Any, lifts: Floats, vectors: Floats,
-    pulls: Floats,
+    assets: Any, packed: Any, errors: Floats, weights: Floats, effects: Floats, lifts: Floats,
+    vectors: Floats, state: Floats, pulls: Floats,
 ) -> None:  # fmt: skip
     """Add to the derivatives in each error what it does through later covariances, and H_1."""
-    e, w, d, pull = grid(errors), grid(weights), grid(effects), grid(pulls)
+    pieces, of_news = pieces_for(packed), lifts[NEWS].T
+    x = piece_of(scratch(packed, state), pieces[0])
     for t in range(len(effects)):
-        for m in range(len(pairs)):
-            slope = w[EVEN, t] * vectors[4, m]
-            for k in range(len(pairs)):
-                slope += lifts[NEWS, k, m] * d[t, k]
-            a, b = pairs[m, 0], pairs[m, 1]
-            pull[a, t] += slope * e[b, t]
-            pull[b, t] += slope * e[a, t]
+        for piece in pieces:
+            e, w = piece_of(grid(errors), piece), piece_of(grid(weights), piece)
+            d, pull = piece_of(grid(effects), piece), piece_of(grid(pulls), piece)
+            for m in range(len(packed)):
+                x[_GIVEN, m], x[_NOW, m] = d[t, m], w[EVEN, t] * vectors[4, m]
+            add_product(packed, of_news, x, _GIVEN, _NOW)
+            for a in range(len(assets)):
+                x[_THEN, a], x[_ADDED, a] = e[a, t], pull[a, t]
+            m = 0
+            for a in range(len(assets)):
+                for b in range(a + 1):
+                    x[_ADDED, a] = fused(x[_NOW, m], x[_THEN, b], x[_ADDED, a])
+                    x[_ADDED, b] = fused(x[_NOW, m], x[_THEN, a], x[_ADDED, b])
+                    m += 1
+            for a in range(len(assets)):
+                pull[a, t] = x[_ADDED, a]

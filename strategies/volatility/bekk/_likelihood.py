@@ -41,9 +41,8 @@ class ParameterPlaces:
         joint = n * {"constant": 1, "ar": 2}.get(mean, 0)
         self.means = slice(len(entries), len(entries) + joint)
         self.size = self.means.stop + student
-        # Each parameter's marks on the flattened (C, A, G).
-        self.owners = np.array([k for k, group in enumerate(entries) for _ in group])
-        self.cells = np.array([(w * n + i) * n + j for group in entries for w, i, j in group])
+        # Rows of a parameter's place, and of a matrix, row and column that it stands in.
+        self.marks = np.array([(k, *one) for k, group in enumerate(entries) for one in group])
         self.pairs: Any = np.column_stack(triangle(n))
         self.bounds = np.array([[-np.inf], [np.inf]]).repeat(self.size, axis=1)
         self.bounds[:, self.means.start + n : self.means.stop] = [[-MOST_SLOPE], [MOST_SLOPE]]
@@ -53,13 +52,13 @@ class ParameterPlaces:
     def matrices(self, point: Floats) -> Floats:
         """C, A and G."""
         found = np.zeros((3, self.n, self.n))
-        found.ravel()[self.cells] = point[self.owners]
+        found[*self.marks.T[1:]] = point[self.marks[:, 0]]
         return found
 
     def point(self, matrices: Floats, means: Floats, eta: float) -> Floats:
         """The vector of C, A and G, of the intercepts followed by the slopes, and of eta."""
         found = np.full(self.size, eta)
-        found[self.owners] = matrices.ravel()[self.cells]
+        found[self.marks[:, 0]] = matrices[*self.marks.T[1:]]
         found[self.means] = means[: self.means.stop - self.means.start]
         return found
 
@@ -79,7 +78,7 @@ class BekkLikelihood:
         self._joint = layout.means.stop > layout.means.start
         self._errors, self._state = aligned(n, steps), aligned(4 + 2 * cells, cells)
         self._lifts, self._vectors = np.empty((8, cells, cells)), np.empty((6, cells))
-        self._slopes = np.empty((3, n, n))
+        self._matrices, self._slopes = np.zeros((2, 3, n, n))
         if layout.mean == "ar":
             self._lags = np.concatenate((history.data[:, -1:], history.data[:, :-1]), axis=1)
             self._lags[:, 0, 1:], self._lags[:, 0, 0] = history.data[:, -1, :-1], history.before
@@ -100,8 +99,9 @@ class BekkLikelihood:
 
     def __call__(self, point: Floats, gradient: Floats | None) -> float:
         layout, path, lifts, vectors = self.layout, self.path, self._lifts, self._vectors
-        matrices, weights, n = layout.matrices(point), path.history.weights, layout.n
-        self.barrier = prepare(matrices, layout.pairs, len(path.news), lifts, vectors)
+        matrices, weights, n = self._matrices, path.history.weights, layout.n
+        places = layout.marks, layout.pairs
+        self.barrier = prepare(path.cells, point, *places, len(path.news), matrices, lifts, vectors)
         if math.isnan(self.barrier):
             return math.nan
         if self._joint:
@@ -114,10 +114,8 @@ class BekkLikelihood:
         loglik, in_eta = path.likelihood(self._errors, eta, differentiate=gradient is not None)
         if gradient is not None:
             backward(path.cells, path.news, path.matrices, lifts, vectors, self._state, path.slopes)
-            unlift(matrices, layout.pairs, lifts, vectors, self._slopes)
             gradient[-1] = in_eta
-            in_entries = self._slopes.ravel()[layout.cells]
-            gradient[: layout.means.start] = np.bincount(layout.owners, in_entries)
+            unlift(matrices, *places, lifts, vectors, self._slopes, gradient)
             if self._joint:
                 self._mean_gradient(gradient[layout.means])
         return loglik - self.barrier
@@ -125,8 +123,8 @@ class BekkLikelihood:
     def _mean_gradient(self, gradient: Floats) -> None:
         path, n = self.path, self.layout.n
         add_news_pulls(
-            self._errors, path.history.weights, path.slopes, self.layout.pairs, self._lifts,
-            self._vectors, path.pulls,
+            path.assets, path.cells, self._errors, path.history.weights, path.slopes, self._lifts,
+            self._vectors, self._state, path.pulls,
         )  # fmt: skip
         pulls = path.pulls.reshape(n, -1)
         gradient[:n] = -pulls.sum(axis=1)

@@ -24,7 +24,7 @@ from tailbound.strategies.volatility.simd._lanes import (
 )
 
 # The rows of `terms`.
-DISTANCE, DENSITY = range(2)
+DISTANCE, DENSITY, _SPARE = range(3)
 
 
 @cache
@@ -134,21 +134,15 @@ def path_likelihood(
             f[whitened, i] = rest * inverse
             distance += rest * inverse * rest * inverse
             product *= pivot
-            if i & 7 == 7 or i == n - 1:  # before the product can leave a double's range
+            if i & 7 == 7 and i < n - 1:  # before the product can leave a double's range
                 log_determinant += log(product)
                 product = splat(1.0)
             row += i + 1
-        weight, damping, misfit = w[DECAYED, t], splat(1.0), distance
-        if eta > 0:
-            logarithm = log(1.0 + distance * (1 / (nu - 2)))
-            damping, misfit = (nu + n) / (nu - 2 + distance), (nu + n) * logarithm
-            score = constant_slope + 0.5 * (damping * distance * (1 / (nu - 2)) - logarithm)
-            eta_slope -= weight * (nu * nu) * score
-        density = constant - 0.5 * (log_determinant + misfit)
-        out[DISTANCE, t], out[DENSITY, t] = distance, density
-        loglik += weight * density
+        out[DISTANCE, t], out[DENSITY, t], out[_SPARE, t] = distance, log_determinant, product
         if not differentiate:
             continue
+        weight = w[DECAYED, t]
+        damping = (nu + n) / (nu - 2 + distance) if eta > 0 else splat(1.0)
         # Above the diagonal, f gets the transpose of L^-1.
         for j in range(n):
             value = f[j, j] * f[whitened, j]
@@ -174,4 +168,17 @@ def path_likelihood(
                 d[t, row + j] = weight * entry
             d[t, row + i] = 0.5 * (d[t, row + i] + weight * own)
             row += i + 1
+    # Logarithms have loops of their own, in which the processor works on several rows at once.
+    for t in range(len(path)):
+        out[DENSITY, t] += log(out[_SPARE, t])
+    for t in range(len(path) if eta > 0 else 0):
+        distance = out[DISTANCE, t]
+        logarithm = log(1.0 + distance * (1 / (nu - 2)))
+        damping, out[_SPARE, t] = (nu + n) / (nu - 2 + distance), (nu + n) * logarithm
+        score = constant_slope + 0.5 * (damping * distance * (1 / (nu - 2)) - logarithm)
+        eta_slope -= w[DECAYED, t] * (nu * nu) * score
+    misfit = _SPARE if eta > 0 else DISTANCE
+    for t in range(len(path)):
+        out[DENSITY, t] = density = constant - 0.5 * (out[DENSITY, t] + out[misfit, t])
+        loglik += w[DECAYED, t] * density
     return total(loglik), total(eta_slope)

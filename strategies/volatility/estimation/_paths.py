@@ -25,8 +25,8 @@ class Path:
             aligned(steps, n * (n + 1) // 2),
         )
         self.slopes = self.matrices  # unless a model needs both at once
-        self.work, series = aligned(n + 3, n), aligned(n + 2, steps)
-        self.terms, self.pulls = series[:2], series[2:]
+        self.work, series = aligned(n + 3, n), aligned(n + 3, steps)
+        self.terms, self.pulls = series[:3], series[3:]
 
     def likelihood(
         self,

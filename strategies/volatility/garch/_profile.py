@@ -72,7 +72,7 @@ def rise(
             trial[i] = target[i] if length == 1 else spot[i] + length * (target[i] - spot[i])
         beta = to_point(trial, leak, point)
         outline = point, beta, sketch.recent, 0, sketch.facts[BEFORE], 1.0, sketch.weights
-        flags = case[0] is not None, False
+        flags = case[0] is not None, case[1] is not None, False
         value = evaluate(*outline, *flags, sketch.variances, gradient, curvature, old)
         if not value >= height - 1e-6 * abs(height):  # the slack is the sketch's rounding error
             length *= 0.3

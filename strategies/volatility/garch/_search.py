@@ -16,11 +16,10 @@ from tailbound.strategies.volatility.garch._kernel import (
     OMEGA,
     SHARE,
     evaluate,
-    evaluate_plain,
-    plain_sums,
     to_share,
 )
 from tailbound.strategies.volatility.garch._peak_scan import MOST_TOPS, scan
+from tailbound.strategies.volatility.garch._plain_kernel import evaluate_plain, plain_sums
 from tailbound.strategies.volatility.garch._sketch import fill_sketch
 from tailbound.strategies.volatility.simd._lanes import grid
 
@@ -35,7 +34,7 @@ def case_of(*, joint: bool, lagged: bool, student: bool, even: bool) -> Any:
     """
     if even and not (joint or lagged or student):
         return None
-    return joint or None, even or None
+    return joint or None, student or None, even or None
 
 
 @kernel()
@@ -144,7 +143,7 @@ def _climb(
         if case is None:
             value = evaluate_plain(*series, sums, scale, weights, *outputs)
         else:
-            flags = case[0] is not None, case[1] is not None
+            flags = case[0] is not None, case[1] is not None, case[2] is not None
             value = evaluate(*series, before, scale, weights, *flags, *outputs, None)
         if length == 0:
             break

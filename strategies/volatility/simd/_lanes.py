@@ -21,7 +21,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from tailbound.data_adapters.base._compiler import part
+
 WIDTH, SINGLE_WIDTH = 8, 16
+
+# For a part that takes lanes or grids, which then stay in registers.
+inlined = part(forceinline=True, _nrt=False)
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _SINGLES = ir.VectorType(ir.FloatType(), SINGLE_WIDTH)
@@ -103,7 +108,10 @@ def _number(builder: Any, lanes: Any, lane: int) -> Any:
 
 
 def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    return builder.fadd(builder.fmul(a, b, flags=_FUSE), c, flags=_FUSE)
+    vector = c.type
+    name = f"llvm.fmuladd.v{vector.count}f{32 if vector.element == _SINGLES.element else 64}"
+    kind = ir.FunctionType(vector, [vector] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
 
 
 def _address(context: Any, builder: Any, kind: Any, table: Any, index: Any) -> Any:
@@ -287,6 +295,12 @@ def carried(typing: Any, ends: Any, factor: Any, first: Any) -> Any:
         return state
 
     return ends(ends, types.float64, types.float64), emit
+
+
+@intrinsic
+def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c, where the compiler must not choose another product to fuse with the sum."""
+    return c(c, c, c), lambda _, builder, __, values: _fused(builder, *values)
 
 
 @intrinsic

@@ -4,7 +4,7 @@ Without AVX-512 a value takes two registers or more. Lanes are independent insid
 such a loop runs once for each of `pieces()`, on `piece_of` each grid and starting value.
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from llvmlite import binding, ir
@@ -13,6 +13,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from tailbound.strategies.volatility.simd._lanes import GridType, LanesType
+
+BLOCK = 16  # steps whose values all fit in the nearest cache
+_NOTES = 5
 
 
 @cache
@@ -33,8 +36,22 @@ def pieces(typing: Any) -> Any:
 
 
 @intrinsic
+def pieces_for(typing: Any, extent: Any) -> Any:
+    """The pieces' numbers if `extent` is a tuple, whose loops are unrolled. Else just None."""
+    if not isinstance(extent, types.UniTuple):
+        kind = types.UniTuple(types.none, 1)
+        return kind(extent), lambda context, *_: context.get_constant_null(kind)
+    kind, numbers = types.UniTuple(types.intp, _count()), tuple(range(_count()))
+    return kind(extent), lambda context, builder, *_: context.get_constant_generic(
+        builder, kind, numbers
+    )
+
+
+@intrinsic
 def piece_of(typing: Any, whole: Any, piece: Any) -> Any:
-    """Those lanes of a grid, of a value, or of each value in a tuple."""
+    """Those lanes of a grid, of a value, or of each value in a tuple. The piece None is all."""
+    if piece == types.none:
+        return whole(whole, piece), lambda _, __, ___, values: values[0]
     is_grid, is_tuple = isinstance(whole, GridType), isinstance(whole, types.UniTuple)
     kind = whole.lanes if is_grid else whole.dtype if is_tuple else whole
     lanes = LanesType(single=kind.single, pieces=_count())
@@ -65,3 +82,50 @@ def piece_of(typing: Any, whole: Any, piece: Any) -> Any:
     if is_tuple:
         return types.UniTuple(lanes, whole.count)(whole, types.intp), of_tuple
     return lanes(whole, types.intp), of_value
+
+
+@intrinsic
+def with_piece(typing: Any, wholes: Any, parts: Any, piece: Any) -> Any:
+    """Each value of the tuple `wholes`, with that piece's lanes taken from `parts`.
+
+    A sum that is put together so has the same bits however many pieces there are.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        count, width = wholes.dtype.vector.count, parts.dtype.vector.count
+        mask = ir.VectorType(ir.IntType(32), count)
+        is_first, found = cgutils.is_null(builder, values[2]), []
+        for whole, part in zip(
+            *map(partial(cgutils.unpack_tuple, builder), values[:2]), strict=True
+        ):
+            spread = builder.shuffle_vector(part, part, mask([at % width for at in range(count)]))
+            first, last = (
+                builder.shuffle_vector(
+                    whole, spread, mask([at + count * (at // width == own) for at in range(count)])
+                )
+                for own in (0, count // width - 1)
+            )
+            found.append(builder.select(is_first, first, last))
+        return context.make_tuple(builder, wholes, found)
+
+    return wholes(wholes, parts, types.intp), emit
+
+
+@intrinsic
+def notepad(typing: Any, like: Any) -> Any:
+    """A grid of five rows and `BLOCK` columns on the stack, with no values yet.
+
+    It carries values from one short loop to the next, and has the lanes of the grid `like`.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = like.lanes.vector
+        cells = cgutils.alloca_once(
+            builder, ir.ArrayType(vector, _NOTES * BLOCK * like.lanes.pieces)
+        )
+        table = cgutils.create_struct_proxy(like)(context, builder)
+        table.data = builder.bitcast(cells, vector.as_pointer())
+        table.columns = context.get_constant(types.intp, BLOCK)
+        return table._getvalue()
+
+    return like(like), emit

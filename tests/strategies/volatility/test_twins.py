@@ -13,7 +13,7 @@ from tailbound.strategies.volatility.bekk._likelihood import BekkLikelihood, lay
 from tailbound.strategies.volatility.correlation._dcc_likelihood import DccLikelihood
 from tailbound.strategies.volatility.estimation._sample_sums import Needs, ReturnSample
 from tailbound.strategies.volatility.estimation._standard_errors import row_weights
-from tailbound.strategies.volatility.garch import _kernel, _margins
+from tailbound.strategies.volatility.garch import _kernel, _margins, _plain_kernel
 from tailbound.strategies.volatility.garch._scores import garch_scores
 from tailbound.strategies.volatility.garch._sketch import fill_sketch, sketch_for
 from tailbound.strategies.volatility.simd import _lanes
@@ -151,6 +151,7 @@ def test_garch_derivatives(returns, eta, decay):
             scale,
             history.weights,
             True,
+            eta > 0,
             decay == 1,
             np.empty(history.data.shape),
         )
@@ -170,8 +171,8 @@ def test_garch_derivatives(returns, eta, decay):
 
 
 def test_the_plain_garch_likelihood_is_the_general_one(returns):
-    sums_of = numba.njit(lambda *given: _kernel.plain_sums(*given))
-    evaluate = numba.njit(lambda *given: _kernel.evaluate_plain(*given))
+    sums_of = numba.njit(lambda *given: _plain_kernel.plain_sums(*given))
+    evaluate = numba.njit(lambda *given: _plain_kernel.evaluate_plain(*given))
     for rows, beta in product((31, 900), (0.0, 0.3, 0.9, _kernel.MOST_PERSISTENCE)):
         check_plain(sums_of, evaluate, returns[:rows], beta)
 
@@ -182,7 +183,7 @@ def check_plain(sums_of, evaluate, returns, beta):
         (np.empty_like(history.data[:1]), np.empty(6), np.empty((6, 6))) for _ in range(2)
     )
     series, rest = (point, beta, history.data, 1), (history.scale[1], history.weights)
-    expected = _kernel.evaluate(*series, 0.0, *rest, False, True, *general, None)
+    expected = _kernel.evaluate(*series, 0.0, *rest, False, False, True, *general, None)
     sums = sums_of(point[0], *series[2:], *rest)
     found = evaluate(*series, sums, *rest, *plain)
     assert found == pytest.approx(expected, rel=1e-13)
