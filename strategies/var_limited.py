@@ -142,8 +142,11 @@ class VarLimited(Strategy, ABC):
         """Rebalance to `target`, or to less if whole lots would lift its VaR past `limit`."""
         while True:
             ctx.rebalance(target)
-            rounded = np.asarray(ctx.target)
-            if max(map(abs, (rounded - target).tolist())) < 1e-10 or not rounded.any():
+            reached = ctx.target.tolist()
+            if reached == np.asarray(target).tolist():
+                return
+            rounded = np.array(reached)
+            if np.abs(rounded - target).max() < 1e-10 or not rounded.any():
                 return
             var = -(forecast.quantile(rounded, self.alpha) + ctx.rates.on_portfolio(rounded))
             if var <= limit * (1 + 1e-9):

@@ -9,7 +9,7 @@ from math import inf
 from tailbound.engine.account._account import Account
 from tailbound.engine.broker._fill_price import extremes
 from tailbound.engine.broker._loss_stops import LossStops
-from tailbound.engine.broker._scan import ScanLevels, scan_over_closures
+from tailbound.engine.broker._scan import scan_band
 from tailbound.engine.clock._clock import MARGIN, PHASE, QUOTE, SUBJECT, TIME, Clock, Moment
 from tailbound.engine.clock._times import LONG_AGO, NEVER
 from tailbound.engine.market._latest_prices import LatestPrices
@@ -55,7 +55,7 @@ class MarginWatch:
         self._last_with_bars = max(with_bars, default=-1)
         self._plan = 0
         self._last_trade_at_a_quote = LONG_AGO
-        self._bands: dict[int, ScanLevels] = {}
+        self._bands: dict[int, tuple[float, float]] = {}
         self._reserve = 0.0  # what later trades may put at risk before the bands must be reset
         self._risk_of_trading = 0.0  # for each unit of notional
 
@@ -163,7 +163,7 @@ class MarginWatch:
             low, high = mids[symbol] * (1 - width), mids[symbol] * (1 + width)
             if at_own_quote and not self._latest.is_fresh(symbol):
                 low = high = inf  # Its next quote changes how a cross is marked, at any price.
-            self._bands[symbol] = low, high, low, high, inf, inf
+            self._bands[symbol] = low, high
             self._watch(symbol)
 
     def _follow_crosses(self) -> list[list[int]]:
@@ -228,7 +228,7 @@ class MarginWatch:
         chunk = self._latest.tape(symbol).chunk_at(row)
         if chunk is not None:
             hours, band = self._market.hours[symbol], self._bands[symbol]
-            index, touched = scan_over_closures(chunk, row - chunk.first_row, hours, band)
+            index, touched = scan_band(chunk, row - chunk.first_row, hours, *band)
             moment = (chunk.time[index], QUOTE, symbol, chunk.first_row + index)
             self._clock.schedule(moment, self._look, self._plan, touched, step=MARGIN)
 

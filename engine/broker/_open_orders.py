@@ -95,7 +95,7 @@ class OpenOrders:
             self._market_open = self._hours.state_at(chunk.time[index])[0]
         else:
             levels = _NEXT_QUOTE if self._unsettled else self._ladders.levels()
-            index, _, self._market_open = scan(chunk, index, self._hours, levels)
+            index, self._market_open = scan(chunk, index, self._hours, levels)
         self._cleared = {}
         self._scanned = range(row, stop := chunk.first_row + index)
         self._clock.schedule((chunk.time[index], QUOTE, self._symbol, stop), self._look, self._plan)

@@ -2,13 +2,15 @@
 
 from bisect import bisect_right
 
+import numpy as np
+
 from tailbound.data_adapters.base._compiler import kernel
 from tailbound.engine._arrays import Floats
 from tailbound.engine.calendar._calendar import OpenHours
 from tailbound.engine.market._tape import Chunk
 
 # Work done ahead is lost whenever orders change, so a scan goes no further than this.
-_WINDOW = 4096
+_WINDOW, _BLOCK = 4096, 64
 
 
 # The bids and then the asks at or below and at or above which to stop, and the tightest trailing
@@ -16,29 +18,33 @@ _WINDOW = 4096
 ScanLevels = tuple[float, float, float, float, float, float]
 
 
-def scan(chunk: Chunk, start: int, hours: OpenHours, levels: ScanLevels) -> tuple[int, bool, bool]:
+def scan(chunk: Chunk, start: int, hours: OpenHours, levels: ScanLevels) -> tuple[int, bool]:
     """Scan from the chunk's index `start`, never across an opening or a closing of the market.
 
-    Gives the index at which it ended, whether that quote touches a level, and whether the market
-    is open there.
+    Gives the index at which it ended, and whether the market is open there.
     """
     time = chunk.time
     market_open, until = hours.state_at(time[start])
     if not market_open:
-        return bisect_right(time, until, start) - 1, False, False
+        return bisect_right(time, until, start) - 1, False
     stop = min(start + _WINDOW, len(time))
     if time[stop - 1] > until:
         stop = bisect_right(time, until, start, stop)
     index = _first_touch(*chunk.sides, *chunk.ranges, start, stop, *levels)
-    return (index, True, True) if index < stop else (stop - 1, False, True)
+    return min(index, stop - 1), True
 
 
-def scan_over_closures(
-    chunk: Chunk, start: int, hours: OpenHours, levels: ScanLevels
+def scan_band(
+    chunk: Chunk, start: int, hours: OpenHours, low: float, high: float
 ) -> tuple[int, bool]:
-    """The same for levels that do not trail, which need no stop where the market closes."""
-    stop = min(start + _WINDOW, len(chunk.time))
-    index = _first_touch(*chunk.sides, *chunk.ranges, start, stop, *levels)
+    """Scan for a price outside a band, which needs no stop where the market closes.
+
+    Gives the index at which it ended, and whether that is such a price in an open market.
+    """
+    stop, (bid, ask) = min(start + _WINDOW, len(chunk.time)), chunk.sides
+    index = _first_outside(bid, ask, bid, ask, start, stop, low, high)
+    if ranges := chunk.bar_ranges:  # which come with the odd rows
+        index = min(index, 2 * _first_outside(*ranges, start // 2, index // 2, low, high) + 1)
     if index == stop:
         return stop - 1, False
     market_open, until = hours.state_at(chunk.time[index])
@@ -71,6 +77,22 @@ def _first_touch(
         ask_above = min(ask_above, ask_low[row] + buy_trail)
         if bid[row] <= bid_below or ask[row] >= ask_above:
             return row
+    return stop
+
+
+@kernel(plain_if_small=True)
+def _first_outside(
+    a: Floats, b: Floats, c: Floats, d: Floats, start: int, stop: int, low: float, high: float
+) -> int:
+    """The first row at which one of four prices is at or beyond an edge."""
+    for block in range(start, stop, _BLOCK):
+        end, is_outside = min(block + _BLOCK, stop), False
+        for row in range(np.uintp(block), np.uintp(end)):  # without a branch, so as vectors
+            is_outside |= (a[row] <= low) | (b[row] <= low) | (c[row] <= low) | (d[row] <= low)
+            is_outside |= (a[row] >= high) | (b[row] >= high) | (c[row] >= high) | (d[row] >= high)
+        for at in range(block, end if is_outside else block):
+            if min(a[at], b[at], c[at], d[at]) <= low or max(a[at], b[at], c[at], d[at]) >= high:
+                return at
     return stop
 
 

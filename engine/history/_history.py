@@ -70,7 +70,7 @@ class History:
         self._prices, self._slots = market.prices, int(market.calendar.bars_of_day.max())
         self._parts: dict[Columns, History] = {}
         self._rows, self._day, self._is_season_used = 0, -1, False
-        self._season, self._bars_of_the_day = _Season(np.empty(0), np.empty(0)), range(0)
+        self._season, self.bars_of_the_day = _Season(np.empty(0), np.empty(0)), range(0)
         self._unseen_before_today: dict[tuple[int, ...], Floats] = {}
         self._deseasonalized = _Quotients(self._slots)
         self._deseasonalized_realised = _Quotients(self._slots)
@@ -162,7 +162,7 @@ class History:
 
         This is for work in advance, and must never reach a strategy.
         """
-        return self._deseasonalized.unseen[: self.rows(self._bars_of_the_day[-1])]
+        return self._deseasonalized.unseen[: self.rows(self.bars_of_the_day[-1])]
 
     def realised(self, bar: int) -> Floats:
         """The realised covariance matrix of each row of `deseasonalized`."""
@@ -286,7 +286,7 @@ class History:
         return scales
 
     def _update_season(self, bar: int) -> None:
-        if bar in self._bars_of_the_day or self._day == (day := self.day_of(bar)):
+        if bar in self.bars_of_the_day or self._day == (day := self.day_of(bar)):
             return
         returns, sizes = self.returns(bar), None
         if isinstance(self.seasonality, RealisedSeasonality):
@@ -297,7 +297,7 @@ class History:
             self._deseasonalized.restate()
             self._deseasonalized_realised.restate()
         self._day, self._is_season_used = day, True
-        self._bars_of_the_day = range(bar, bisect_right(self._calendar.day.data, day, bar + 1))
+        self.bars_of_the_day = range(bar, bisect_right(self._calendar.day.data, day, bar + 1))
 
     def _estimate(
         self, series: Floats, first_row: int, bar: int, sizes: Floats | None = None
@@ -325,7 +325,8 @@ class History:
         shape = (WEEKDAYS, self._slots, series)
         try:
             if factors.min() > 0 and factors.max() < np.inf:
-                return np.broadcast_to(np.sqrt(factors), shape)
+                roots = np.sqrt(factors)
+                return read_only(roots) if roots.shape == shape else np.broadcast_to(roots, shape)
         except ValueError:
             pass
         raise InputError(

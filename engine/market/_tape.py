@@ -147,12 +147,22 @@ class Chunk:
         return self.sides[1].data
 
     @cached_property
-    def ranges(self) -> Ranges:
-        bid, ask = self.sides
+    def bar_ranges(self) -> Ranges | None:
+        """With a row for each bar, as the data have them, if they do."""
         if not (self._feed.has_opens and {"high", "low"} <= set(self._frame.columns)):
-            return Ranges(bid, bid, ask, ask)
+            return None
         bid_low, ask_low = self._feed.sides(self._frame, "low")
         bid_high, ask_high = self._feed.sides(self._frame, "high")
+        if bid_low is ask_low and bid_high is ask_high:
+            return Ranges(*(read_only(bid_low), read_only(bid_high)) * 2)
+        return Ranges(*map(read_only, (bid_low, bid_high, ask_low, ask_high)))
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        bid, ask = self.sides
+        if self.bar_ranges is None:
+            return Ranges(bid, bid, ask, ask)
+        bid_low, bid_high, ask_low, ask_high = self.bar_ranges
         bids = _range(bid, bid_low, bid_high)
         has_no_spread = bid is ask and bid_low is ask_low and bid_high is ask_high
         return Ranges(*bids, *(bids if has_no_spread else _range(ask, ask_low, ask_high)))
@@ -183,7 +193,7 @@ class Tape:
         self.feed = feed
         self._chunks = feed.chunks()
         self.chunk = self._previous = next(self._chunks)
-        self._count = 0  # the last answer within its chunk
+        self._count, self._stride = 0, 1  # the last answer within its chunk, and its last rise
 
     def __reduce__(self) -> tuple[type, tuple[Feed]]:
         return Tape, (self.feed,)  # a resumed run winds it forward again
@@ -197,16 +207,17 @@ class Tape:
             chunk = self.chunk
         times, low = chunk.time, self._count
         try:
-            if time < times[low + 2] and times[low + 1] <= time:  # one bar further, with its open
-                self._count = low = low + 2
-                return chunk.first_row + low
+            count = low + self._stride
+            if times[count - 1] <= time < times[count]:  # as far again as the last time
+                self._count = count
+                return chunk.first_row + count
             is_near = times[max(low - 1, 0)] <= time < times[low + _NEAR]
         except IndexError:
             is_near = False
         count = (
             bisect_right(times, time, low, low + _NEAR) if is_near else bisect_right(times, time)
         )
-        self._count = count
+        self._count, self._stride = count, count - low if count > low else self._stride
         if count == 0 and self._previous is not chunk and self._previous.last_time > time:
             chunk = self._previous
             count = bisect_right(chunk.time, time)

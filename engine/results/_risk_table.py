@@ -35,7 +35,7 @@ def risk_table(state: RunState, real: RealBars) -> pl.DataFrame:
     at_risk = [one for one in risk.bars if one.bar < closed_bars]
     outcomes = _outcomes(state, at_risk, real)
     repeats = np.repeat(np.arange(len(at_risk)), [len(one.levels) for one in at_risk])
-    levels = _levels([level for one in at_risk for level in one.levels])
+    levels = table_of([level for one in at_risk for level in one.levels], _LEVEL)
     table = outcomes[repeats].hstack(levels)
     if risk.daily_limits:
         table = pl.concat([table, _days(state, risk, outcomes, closed_bars)], how="diagonal")
@@ -52,11 +52,6 @@ def risk_table(state: RunState, real: RealBars) -> pl.DataFrame:
         pl.col("es", "var_short").fill_nan(None), violation=pl.col("pnl") < -pl.col("var")
     )
     return table.select(list(_SCHEMA))
-
-
-def _levels(levels: list[Level]) -> pl.DataFrame:
-    columns = {name: [level[at] for level in levels] for at, name in enumerate(_LEVEL)}
-    return pl.DataFrame(columns, schema=_LEVEL, strict=False)
 
 
 def _outcomes(state: RunState, at_risk: list[BarAtRisk], real: RealBars) -> pl.DataFrame:
@@ -116,7 +111,7 @@ def _days(state: RunState, risk: RiskLog, outcomes: pl.DataFrame, closed_bars: i
     calendar = state.market.calendar
     until = calendar.end[closed_bars - 1] if closed_bars else 0
     limits = {d: v for d, v in risk.daily_limits.items() if calendar.days[d].closes <= until}
-    declared = _levels([level for _, level in limits.values()]).with_columns(
+    declared = table_of([level for _, level in limits.values()], _LEVEL).with_columns(
         time_column("time", [calendar.days[day].closes for day in limits]),
         day=pl.Series(list(limits), dtype=pl.Int64),
         wealth=pl.Series([wealth for wealth, _ in limits.values()], dtype=pl.Float64),

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from math import isfinite
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from tailbound.engine.account._ledger_kernels import (
 from tailbound.engine.clock._times import UTC_TIME, YEAR, time_column
 from tailbound.engine.history._seasonality import NoSeasonality
 from tailbound.engine.market._market import Market
+from tailbound.engine.records._journal import Estimation
 from tailbound.engine.results._limit_rows import RealBars
 from tailbound.engine.results._option_table import OptionMarks
 from tailbound.engine.results._risk_table import risk_table
@@ -60,7 +61,6 @@ _FITS = {
 def journal_tables(state: RunState) -> dict[str, pl.DataFrame]:
     """Every table, up to the last bar that has closed."""
     ledger, journal, rows = state.account.ledger, state.journal, bar_rows(state)
-    fits = [(*fit[:2], _as_json(fit.parameters), *fit[3:]) for fit in journal.fits]
     wealth = picked(ledger.rows[:, WEALTH], rows)
     options = OptionMarks(state, rows) if state.account.option_history else None
     if options:
@@ -71,7 +71,7 @@ def journal_tables(state: RunState) -> dict[str, pl.DataFrame]:
         "wealth": by_bar,
         "positions": _positions(state, rows, wealth, options),
         "risk": risk_table(state, RealBars(state, by_bar, fills)),
-        "fits": _timed(fits, _FITS),
+        "fits": _fits(journal.fits),
         "events": _timed(journal.events, {"kind": _TEXT, "detail": _TEXT}),
         "records": _timed(journal.records, {"name": _TEXT, "value": _NUMBER}),
         "seasonality": _seasonality(state),
@@ -95,16 +95,31 @@ def _timed(rows: Sequence[tuple[Any, ...]], schema: Mapping[str, Any]) -> pl.Dat
     return table_of(rows, {"time": UTC_TIME, **schema})
 
 
-def _as_json(parameters: Mapping[str, float]) -> str:
-    if isfinite(sum(values := tuple(map(float, parameters.values())))):
-        return _json_template(tuple(map(str, parameters))) % values
-    return json.dumps({str(k): float(v) if isfinite(v) else None for k, v in parameters.items()})
+def _fits(fits: Sequence[Estimation]) -> pl.DataFrame:
+    """The parameters become JSON. polars writes their numbers, in a tenth of Python's time."""
+    if not fits:
+        return _timed([], _FITS)
+    numbers = np.fromiter(
+        map(float, chain.from_iterable(fit.parameters.values() for fit in fits)), float
+    )
+    numbers[np.isinf(numbers)] = np.nan
+    texts = iter(number_column("", numbers).cast(_TEXT).fill_null("null").to_list())
+    rows = [
+        (
+            time,
+            model,
+            _json_template(tuple(map(str, named))) % tuple(islice(texts, len(named))),
+            *rest,
+        )
+        for time, model, named, *rest in fits
+    ]
+    return _timed(rows, _FITS)
 
 
 @lru_cache(maxsize=64)
 def _json_template(names: tuple[str, ...]) -> str:
     """A model's fits all have the same names, which take as long to write as the numbers."""
-    return "{" + ", ".join(f"{json.dumps(name).replace('%', '%%')}: %r" for name in names) + "}"
+    return "{" + ", ".join(f"{json.dumps(name).replace('%', '%%')}: %s" for name in names) + "}"
 
 
 def _wealth(

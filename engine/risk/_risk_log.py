@@ -138,8 +138,9 @@ class RiskLog:
         for known, forecast in self._forecasts:
             if known is monitor:
                 return forecast
-        self._forecasts.append((monitor, monitor.forecast(self.context)))
-        return self._forecasts[-1][1]
+        forecast = monitor.forecast(self.context)
+        self._forecasts.append((monitor, forecast))
+        return forecast
 
     def after_decision(self, action: Callable[..., None], *arguments: Any) -> None:
         """Call `action` once the coming bar's position is chosen, which may be so already."""
@@ -193,9 +194,10 @@ class RiskLog:
         if not at_risk and not self._market.tradable[bar]:
             return
         # Models are refitted even when nothing is held, so that trades never change a fit.
-        forecasts = {
-            name: self.forecast(one) for name, one in self.monitors.items() if name != self.left_out
-        }
+        forecasts = {}
+        for name, monitor in self.monitors.items():
+            if name != self.left_out:
+                forecasts[name] = self.forecast(monitor)
         if self.on_forecasts:
             self.on_forecasts(bar, forecasts)
         if not at_risk:
@@ -205,15 +207,18 @@ class RiskLog:
             self.bars.append(self._with_options(bar, wealth, weights, options, forecasts, levels))
             return
         interest, short_interest = self._market.rates(bar)._on_both_sides(weights)
+        shared = None  # monitors of one model have the same forecast
         for name, forecast in forecasts.items():
-            alphas = self.monitors[name].alphas
-            checked = known if known and known.name == name else None
-            in_one_go = getattr(type(forecast), "_tails_at_levels", None)
-            if in_one_go:
-                tails = in_one_go(forecast, weights, alphas)
-            else:
-                tails = [_tail(forecast, weights, alpha, checked) for alpha in alphas]
-            for alpha, (long, short, below) in zip(alphas, tails, strict=True):
+            if forecast is not shared and (tails := getattr(type(forecast), "_tails", None)):
+                shared, (mean, volatility, unit_tail, nu) = forecast, tails(forecast, weights)
+            for alpha in self.monitors[name].alphas:
+                if forecast is shared:
+                    z, below = unit_tail(alpha, nu)
+                    reach, below = z * volatility, mean + below * volatility
+                    long, short = mean + reach, reach - mean
+                else:
+                    checked = known if known and known.name == name else None
+                    long, short, below = _tail(forecast, weights, alpha, checked)
                 var, es = -wealth * (long + interest), -wealth * (below + interest)
                 level = name, alpha, var, es, -wealth * (short + short_interest)
                 levels.append(_finite(tuple.__new__(Level, level)))

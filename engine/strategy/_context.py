@@ -128,7 +128,10 @@ class Context:
     @property
     def target(self) -> ByAsset:
         """The weights once the market orders have filled, after the leverage cap and lots."""
-        return by_asset(self._state.exposure.target()[1], self.assets)
+        state = self._state
+        return by_asset(
+            state.broker.projection.promised() or state.exposure.target()[1], self.assets
+        )
 
     @property
     def max_leverage(self) -> float:
@@ -517,9 +520,8 @@ class Context:
         note: str = "",
     ) -> None:
         """Add an estimation to the result's `fits`."""
-        self._state.journal.fits.append(
-            Estimation(self.time_ns, model, dict(parameters), loglik, converged, fallback, note)
-        )
+        fit = self._clock.now[TIME], model, dict(parameters), loglik, converged, fallback, note
+        self._state.journal.fits.append(tuple.__new__(Estimation, fit))
 
     def record_choice(self, key: str, value: str | float) -> None:
         """Put in the manifest what a setting of `auto` turned out to be."""

@@ -1,7 +1,5 @@
 """The exact optimum for a forecast with a mean and a covariance matrix."""
 
-from operator import le
-
 import numpy as np
 
 from tailbound.data_adapters import InputError
@@ -17,6 +15,8 @@ _FAILURES = {
     "for example by raising its negative eigenvalues to zero.",
     solver.STALLED: "The covariance matrix is too close to singular to find the best weights. "
     "Remove a duplicated or constant asset, or tighten the bounds.",
+    solver.UNBOUNDED: "No best portfolio exists: the ratio keeps rising as long and short "
+    "positions grow. Give the weights finite bounds.",
 }
 
 
@@ -31,15 +31,9 @@ def bounded_tangency(
             return None
         low, high = np.maximum(lower, -solver.FAR), np.minimum(upper, solver.FAR)
         weights = best_vertex(excess, covariance, low, high)
-    elif status == solver.INFEASIBLE:
+        status = solver.settle(weights, lower, upper)
+    if status == solver.INFEASIBLE:
         require_feasible(lower, upper)
     elif status != solver.SOLVED:
         raise InputError(_FAILURES[status])
-    found = weights.tolist()
-    if max(map(abs, found)) > solver.FAR / 2:
-        raise InputError(
-            "No best portfolio exists: the ratio keeps rising as long and short positions grow. "
-            "Give the weights finite bounds."
-        )
-    is_inside = all(map(le, lower.tolist(), found)) and all(map(le, found, upper.tolist()))
-    return weights if is_inside else np.clip(weights, lower, upper)
+    return weights

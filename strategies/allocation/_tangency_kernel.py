@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tailbound.data_adapters.base._arrays import Floats
 from tailbound.data_adapters.base._compiler import kernel, part
 
-SOLVED, NOTHING_BEATS_THE_RATE, INFEASIBLE, NOT_FINITE, INDEFINITE, STALLED = range(6)
+SOLVED, NOTHING_BEATS_THE_RATE, INFEASIBLE, NOT_FINITE, INDEFINITE, STALLED, UNBOUNDED = range(7)
 # Stands for an infinite bound. An optimum that reaches it does not exist.
 FAR = 1e6
 _ONE: Any = np.int64(1)  # For a plain 1, numba compiles a second copy of each callee.
@@ -65,15 +65,25 @@ def tangency(
         ratio = mean * mean / variance
         record, idle = max(ratio, record), 0 if ratio > record else idle + 1
         if idle > 2 * n + 2:  # A riskless portfolio: only rounding still tells the faces apart.
-            return SOLVED
+            return settle(weights, lower, upper)
         released = _worst_bound(excess, exposure, mean / variance, weights, low, high, free, count)
         if released >= 0:
             free[count], count, settled = released, count + 1, False
         elif settled or count == 1:
-            return SOLVED
+            return settle(weights, lower, upper)
         else:
             settled = True  # One more pass removes the rounding of a long step.
     return STALLED
+
+
+@kernel(plain_if_small=True, _nrt=False)
+def settle(weights: Floats, lower: Floats, upper: Floats) -> int:
+    """Undo any rounding past a bound, and say whether the optimum exists."""
+    for i in range(len(weights)):
+        if abs(weights[i]) > FAR / 2:
+            return UNBOUNDED
+        weights[i] = min(max(weights[i], lower[i]), upper[i])
+    return SOLVED
 
 
 @part(_nrt=False)

@@ -49,7 +49,7 @@ class RunningFit:
         self._is_realised = isinstance(model, Realised)
         self._fit: Any = None
         self._fitted_rows = self._fitted_day = -1
-        self._bar = -1
+        self._bar, self._prepared_bars = -1, range(0)
         self._forecast: Forecast | None = None
 
     @classmethod
@@ -74,10 +74,10 @@ class RunningFit:
     def forecast(self, ctx: Context) -> Forecast:
         """The forecast of the bar that is `current`, with the season put back."""
         if self._forecast is None:
-            forecast = self._new_forecast()
-            if not self._by_portfolio:
-                forecast = scaled(forecast, ctx._state.history.scale(self._bar))
-            self._forecast = forecast
+            if self._by_portfolio:
+                self._forecast = self._fit.forecast()
+            else:
+                self._forecast = self._scaled_forecast(ctx._state.history.scale(self._bar))
         return self._forecast
 
     def current(self, ctx: Context) -> Any:
@@ -87,11 +87,18 @@ class RunningFit:
             self._bar, self._forecast = bar, None
         return self._fit
 
-    def _new_forecast(self) -> Forecast:
-        return self._fit.forecast()
+    def _scaled_forecast(self, scale: np.ndarray) -> Forecast:
+        if type(self._fit) is CccChain:
+            return self._fit.scaled_forecast(scale)
+        return scaled(self._fit.forecast(), scale)
 
     def _advance(self, ctx: Context, bar: int) -> None:
-        history, (every, window) = ctx._state.history, self._schedule
+        history = ctx._state.history
+        if bar in self._prepared_bars and self._fit.take_prepared(rows := history.rows(bar)):
+            self._record(ctx, converged=True, notes=[])
+            self._fitted_rows = rows
+            return
+        every, window = self._schedule
         returns = history.returns(bar) if self._by_portfolio else history.deseasonalized(bar)
         rows, day = len(returns), history.day_of(bar) if every == "day" else 0
         options: dict[str, Any] = {"deseasonalize": ctx.deseasonalize} if self._by_portfolio else {}
@@ -104,6 +111,7 @@ class RunningFit:
         elif self._is_due(rows, day):
             if every == 1 and isinstance(self._fit, CccChain):
                 self._fit.prepare(history.deseasonalized_today(), rows)
+                self._prepared_bars = history.bars_of_the_day
             self._refit(ctx, returns, options)
         else:
             if failure := self._update(returns, options):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tailbound.data_adapters import InputError
+from tailbound.data_adapters.base._arrays import Floats
 from tailbound.data_adapters.base._labels import by_position
 from tailbound.strategies.volatility._matrices import all_finite, portfolio_moments, scale_moments
 
@@ -66,7 +67,7 @@ class EllipticalForecast:
 
     def __init_subclass__(cls) -> None:
         """A subclass may have other quantiles."""
-        cls._tails_at_levels = None  # type: ignore[assignment]
+        cls._tails = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         mean = np.array(self.mean, dtype=float, ndmin=1)
@@ -117,17 +118,9 @@ class EllipticalForecast:
         mean, volatility = self._moments(weights)
         return mean + z * volatility
 
-    def _tails_at_levels(
-        self, weights: NDArray[np.float64], alphas: Sequence[float]
-    ) -> list[tuple[float, float, float]]:
-        """At each level: `quantile`, that of the opposite weights, and `shortfall`."""
-        mean, volatility = self._moments(weights)
-        tails = []
-        for alpha in alphas:
-            reach = unit_quantile(alpha, self.nu) * volatility
-            below = unit_shortfall(alpha, self.nu) * volatility
-            tails.append((mean + reach, reach - mean, mean + below))
-        return tails
+    def _tails(self, weights: NDArray[np.float64]) -> tuple[float, float, Any, float | None]:
+        """The mean and volatility, `unit_tail`, and the nu to call it with."""
+        return *self._moments(weights), unit_tail, self.nu
 
     def _moments(self, weights: ArrayLike) -> tuple[float, float]:
         """The mean and volatility. A subclass, or anything amiss, takes the longer way."""
@@ -145,10 +138,17 @@ class EllipticalForecast:
             factors = np.full(n, factors)
         if factors.shape != (n,):
             raise InputError(f"scale has shape {factors.shape}. Give one number, or {n}.")
-        covariance = np.empty((n, n))
-        if not scale_moments(self.mean, self.covariance, factors, covariance):
-            raise InputError(_NOT_FINITE)
-        return trusted_forecast(factors, covariance, self.nu, self._names)
+        return scaled_forecast(self.mean, self.covariance, self.nu, self._names, factors)
+
+
+def scaled_forecast(
+    mean: Floats, covariance: Floats, nu: float | None, names: tuple[str, ...], scale: Floats
+) -> EllipticalForecast:
+    """From sound arrays. The last is used up: it becomes the new mean."""
+    result = np.empty(covariance.shape)
+    if not scale_moments(mean, covariance, scale, result):
+        raise InputError(_NOT_FINITE)
+    return trusted_forecast(scale, result, nu, names)
 
 
 def trusted_forecast(
@@ -158,8 +158,8 @@ def trusted_forecast(
     names: tuple[str, ...] = (),
 ) -> EllipticalForecast:
     """A forecast without checks or copies, of sound arrays that nothing will change."""
-    mean.setflags(write=False)
-    covariance.setflags(write=False)
+    mean.setflags(False)  # `write`, which takes twice as long as a keyword
+    covariance.setflags(False)
     forecast = object.__new__(EllipticalForecast)
     fields = {"mean": mean, "covariance": covariance, "nu": nu, "_names": names}
     object.__setattr__(forecast, "__dict__", fields)
@@ -227,12 +227,21 @@ def _special() -> Any:
     return cython_special
 
 
-@lru_cache(maxsize=64)
 def unit_shortfall(alpha: float, nu: float | None) -> float:
-    """The mean below that quantile z: -f(z) / alpha, times (nu - 2 + z^2) / (nu - 1) for the t."""
+    """The mean below `unit_quantile`."""
+    return unit_tail(alpha, nu)[1]
+
+
+@lru_cache(maxsize=64)
+def unit_tail(alpha: float, nu: float | None) -> tuple[float, float]:
+    """The quantile z, and the mean below: -f(z) / alpha, times (nu - 2 + z^2) / (nu - 1) for t."""
     z = unit_quantile(alpha, nu)
     if nu is None:
-        return -math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / alpha
-    peak = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(math.pi * (nu - 2))
-    density = peak * (1 + z * z / (nu - 2)) ** (-(nu + 1) / 2)
-    return -density / alpha * (nu - 2 + z * z) / (nu - 1)
+        return z, -math.exp(-z * z / 2) / math.sqrt(2 * math.pi) / alpha
+    density = _peak_density(nu) * (1.0 + z * z / (nu - 2.0)) ** (-(nu + 1.0) / 2.0)
+    return z, -density / alpha * (nu - 2.0 + z * z) / (nu - 1.0)
+
+
+@lru_cache(maxsize=8)
+def _peak_density(nu: float) -> float:
+    return math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(math.pi * (nu - 2))

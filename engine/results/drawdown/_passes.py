@@ -51,6 +51,9 @@ def walk_through(
             _cross_ranges(walk, routes, fills, time, sees)
         if sees:
             see(walk, wealth_of(walk), time)
+        _pass_while_flat(
+            walk, routes, quotes, min(fill_time(walk, fills), marks.time[walk.progress[NEXT_MARK]])
+        )
         # Of ticks that share a stamp, a fill belongs to the first that has its price.
         while fill_time(walk, fills) == time and _is_at_the_quote(walk, fills):
             book_next(walk, fills)
@@ -98,6 +101,22 @@ def _take_quotes(walk: Walk, routes: Routes, quotes: Window, time: int) -> bool:
             has_range = True
         walk.is_open[route], walk.closed_at[route], quotes.row[route] = False, time, row + 1
     return has_range
+
+
+@step
+def _pass_while_flat(walk: Walk, routes: Routes, quotes: Window, until: int) -> None:
+    """With nothing held, the quotes before the next fill or mark change no wealth."""
+    for route in range(len(walk.mid)):
+        if walk.held[route]:
+            return
+    for route in range(len(walk.mid)):
+        row = quotes.row[route]
+        while row < quotes.end[route] and quotes.time[row] < until:
+            row += 1
+        if row > quotes.row[route]:
+            walk.mid[route], walk.closed_at[route] = quotes.close[row - 1], quotes.time[row - 1]
+            walk.is_open[route], quotes.row[route] = False, row
+    reprice(walk, routes)
 
 
 @step

@@ -7,7 +7,11 @@ from typing import Any, TypeGuard, cast
 import numpy as np
 
 from tailbound.data_adapters.base._arrays import Floats
-from tailbound.strategies.volatility._forecast import EllipticalForecast, trusted_forecast
+from tailbound.strategies.volatility._forecast import (
+    EllipticalForecast,
+    scaled_forecast,
+    trusted_forecast,
+)
 from tailbound.strategies.volatility.correlation._ccc import Ccc, estimate_from
 from tailbound.strategies.volatility.correlation._ccc_chain_kernel import add_rows, correlate
 from tailbound.strategies.volatility.estimation._estimate import lead_for, restart_age
@@ -72,6 +76,7 @@ class CccChain:
         self._points, self._age = estimate.margins.points, estimate.margins.age
         self._correlation, self._nu = estimate.target, estimate.nu
         self._rows, self._labels = estimate.history.length, tuple(self.params)
+        self._parameters = np.empty(len(self._labels) + (self._nu is None))  # with room for nu
         self._whole: CovarianceFit | None = fit
         self._tables: _Tables | None = None
         self._returns = self._figures = np.empty(0)
@@ -110,10 +115,15 @@ class CccChain:
                 break
             self._prepared.insert(0, vars(ahead) | {"_prepared": self._prepared})
 
+    def take_prepared(self, rows: int) -> bool:
+        """Become the refit to that many rows, if it is the next that was prepared."""
+        if is_prepared := self._is_prepared(rows):
+            vars(self).update(self._prepared.pop())
+        return is_prepared
+
     def refit(self, returns: Floats) -> "CccChain":
         """Estimate again, starting from here."""
-        if self._is_prepared(len(returns)):
-            vars(self).update(self._prepared.pop())
+        if self.take_prepared(len(returns)):
             return self
         return self if self._step(returns, search=True) else CccChain(self.whole().refit(returns))
 
@@ -128,6 +138,14 @@ class CccChain:
         if not len(figures):
             return self.whole().forecast()
         return trusted_forecast(figures[len(names)], figures[: len(names)], self._nu, names)
+
+    def scaled_forecast(self, scale: Floats) -> EllipticalForecast:
+        """`forecast().scaled(scale)`."""
+        figures, n = self._figures, len(scale)
+        if not len(figures):
+            return self.whole().forecast().scaled(scale)
+        names = self._first_history.names
+        return scaled_forecast(figures[n], figures[:n], self._nu, names, scale.copy())
 
     def _is_prepared(self, rows: int) -> bool:
         return bool(self._prepared) and self._prepared[-1]["_rows"] == rows
@@ -154,10 +172,10 @@ class CccChain:
             0, n, points, limits, starts, True, lead_for(rows), data, before, scale, weights,
             variances, tables.outcomes, None, None,
         )  # fmt: skip
-        correlation, figures = self._correlation.copy(), np.empty((n + 4, n))
+        correlation, figures = self._correlation.copy(), np.empty((n + 1, n))
         determinants = correlate(
             rows, data, weights, scale, points, variances, tables.outcomes, search, correlation,
-            tables.distances, figures,
+            tables.distances, figures, mean != "zero", self._parameters,
         )  # fmt: skip
         if isnan(determinants):
             return False
@@ -169,13 +187,6 @@ class CccChain:
         self.converged, self.notes = True, ()
         if search:
             self._nu = 1 / eta if eta else None
-            self.params = dict(zip(self._labels, self._parameters(), strict=True))
+            self._parameters[-1] = self._nu or 0.0
+            self.params = dict(zip(self._labels, self._parameters.tolist()))  # noqa: B905
         return True
-
-    def _parameters(self) -> list[float]:
-        """In the order of a whole fit's."""
-        first = len(self._points) + (self._model.mean == "zero")
-        values: list[float] = self._figures[first:].ravel("F").tolist()
-        for i, row in enumerate(self._correlation.tolist(), 1):
-            values += row[i:]
-        return [*values, self._nu] if self._nu else values

@@ -75,12 +75,14 @@ def correlate(
     correlation: Floats,
     distances: Floats,
     figures: Floats,
+    has_mean: bool,
+    parameters: Floats,
 ) -> float:
     """The log-likelihood's determinants, or NaN if a margin failed or collapsed or R is singular.
 
     It writes the rows' `distances`, and with `search` the `correlation`. `figures` gets the next
-    covariance, and then rows of each column's mu, omega, alpha and beta, in the input's units.
-    The `variances` are used up.
+    covariance and then a row of the means, and `parameters` a whole fit's, in their order and in
+    the input's units. The `variances` are used up.
     """
     n, steps, z = len(data), data.shape[1], variances
     returns, h, sizes = grid(data), grid(variances), np.empty(n)
@@ -97,16 +99,21 @@ def correlate(
         square = scale[i] * scale[i]
         loglik += outcomes[i, 0] + rows * (math.log(2 * math.pi / square) + moments[i, i]) / 2
     raise_diagonal(moments)
+    at, pair = 0, n * (3 + has_mean)
     for i in range(n):
         for j in range(n):
             if search:
                 roots = math.sqrt(moments[i, i]) * math.sqrt(moments[j, j])
                 correlation[i, j] = moments[i, j] / roots
             figures[i, j] = correlation[i, j] * (sizes[i] * sizes[j]) * (scale[i] * scale[j])
-        figures[n, i] = points[i, MU] * scale[i]
-        figures[n + 1, i] = points[i, OMEGA] * scale[i] * scale[i]
-        figures[n + 2, i] = points[i, ALPHA]
-        figures[n + 3, i] = points[i, SHARE] * (MOST_PERSISTENCE - points[i, ALPHA])
+            if j > i:
+                parameters[pair], pair = correlation[i, j], pair + 1
+        figures[n, i] = parameters[at] = points[i, MU] * scale[i]
+        at += has_mean
+        parameters[at] = points[i, OMEGA] * scale[i] * scale[i]
+        parameters[at + 1] = points[i, ALPHA]
+        parameters[at + 2] = points[i, SHARE] * (MOST_PERSISTENCE - points[i, ALPHA])
+        at += 3
     if cholesky(correlation, moments) >= 0:
         return math.nan
     return loglik - rows * fill_distances(z, moments, z, distances) / 2

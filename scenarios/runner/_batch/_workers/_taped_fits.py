@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from tailbound.data_adapters.base._arrays import Floats
 from tailbound.engine import Context
 from tailbound.scenarios.runner._batch._workers._sharing import OffTape, Recording, Sharing, Step
 from tailbound.strategies.monitors._estimation import RunningFit, Schedule
@@ -53,12 +54,12 @@ class _RecordedFit(_TapedFit):
             parameters = sum(len(one.parameters) for one in step.log)
             self._spend(_STEP + _PARAMETER * parameters + 8 * len(ctx.assets) ** 2)
 
-    def _new_forecast(self) -> Forecast:
+    def _scaled_forecast(self, scale: Floats) -> Forecast:
         forecast: EllipticalForecast = self._fit.forecast()
         if self._is_recording:
             moments = forecast.mean, forecast.covariance, forecast.nu
             self._tape.steps[-1].moments = moments
-        return forecast
+        return forecast.scaled(scale)
 
     def _spend(self, size: int) -> None:
         if not self._sharing.reserve(self._tape, size):
@@ -82,8 +83,8 @@ class _ReplayedFit(_TapedFit):
         self._position += 1
         ctx._state.journal.fits.extend(one._replace(time_ns=ctx.time_ns) for one in self._fit.log)
 
-    def _new_forecast(self) -> Forecast:
-        return trusted_forecast(*(self._fit.moments or self._leave()))
+    def _scaled_forecast(self, scale: Floats) -> Forecast:
+        return trusted_forecast(*(self._fit.moments or self._leave())).scaled(scale)
 
     def _leave(self) -> Any:
         self._sharing.went_off_tape = True
