@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailbound.engine import Context
+from tailbound.engine import Context, Rates
 from tailbound.strategies import VarLimited
 from tailbound.strategies.allocation import position_size
 from tailbound.strategies.volatility import Forecast
@@ -45,7 +45,7 @@ class VarConstrained(VarLimited):
             ctx.rebalance(np.zeros(len(ctx.assets)))
             return
         limit = self.bar_limit(ctx, forecast, weights)
-        size = self._size(ctx, forecast, weights, limit, rates.lending)
+        size = self._size(ctx, forecast, weights, limit, rates, rates.lending)
         if size > 1 and rates.borrowing > rates.lending:
             borrowed = self.best_weights(
                 forecast, rates, rates.borrowing, always_invest=self.always_invest
@@ -54,15 +54,21 @@ class VarConstrained(VarLimited):
                 size = 1.0  # worth holding, but not with borrowed money
             else:
                 weights = borrowed
-                size = self._size(ctx, forecast, weights, limit, rates.borrowing)
-                size = min(size, self._size(ctx, forecast, weights, limit, rates.lending))
+                size = self._size(ctx, forecast, weights, limit, rates, rates.borrowing)
+                size = min(size, self._size(ctx, forecast, weights, limit, rates, rates.lending))
         self.rebalance_within(ctx, forecast, size * weights, limit)
 
     def _size(
-        self, ctx: Context, forecast: Forecast, weights: np.ndarray, limit: float, rate: float
+        self,
+        ctx: Context,
+        forecast: Forecast,
+        weights: np.ndarray,
+        limit: float,
+        rates: Rates,
+        rate: float,
     ) -> float:
         return position_size(
-            forecast.quantile(weights, self.alpha) + ctx.rates.on_assets(weights),
+            forecast.quantile(weights, self.alpha) + rates.on_assets(weights),
             var_limit=limit,
             rate=rate,
             gross=sum(map(abs, weights.tolist())),

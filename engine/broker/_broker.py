@@ -271,6 +271,7 @@ class Broker:
             self.execution.fill(order, found, bid, ask)
 
     def cancel_rebalance(self) -> None:
-        for order in self.market_orders():
-            if order.reason in (REBALANCE, SESSION_CLOSE) and order.option is None:
-                self.end(order, "cancelled")
+        for orders in self.by_symbol:
+            for order in list(orders.at_market.values()) if orders.at_market else ():
+                if order.reason in (REBALANCE, SESSION_CLOSE) and order.option is None:
+                    self.end(order, "cancelled")

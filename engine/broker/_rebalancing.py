@@ -16,7 +16,7 @@ from tailbound.engine.market._latest_prices import LatestPrices
 from tailbound.engine.market._market import Market
 from tailbound.engine.records._orders import REBALANCE
 from tailbound.engine.records._position import FLAT, Position
-from tailbound.engine.terms._universe import CASH, Route, Universe
+from tailbound.engine.terms._universe import CASH, Universe
 
 _DUST = 1e-12  # of wealth: a smaller trade is floating-point error
 
@@ -81,7 +81,7 @@ class Rebalancer:
         """Replace any earlier target. An asset whose quote is stale stays as it is."""
         broker, latest = self._broker, self._latest
         broker.cancel_rebalance()
-        mids, prices, wealth = latest.mids(), latest.prices(), self._account.present_wealth()
+        prices, wealth = latest.prices(), self._account.present_wealth()
         if wealth <= 0:
             return
         positions = broker.projected_positions()
@@ -101,23 +101,24 @@ class Rebalancer:
             scale *= (allowed := self.limit(wanted, tradable))
         # An asset bought through a cross is paid for in its parent, so parents come last.
         for route in reversed(self._universe.routes):
-            asset, position = route.asset, positions[route.symbol]
+            asset, symbol, inverted = route.asset, route.symbol, route.inverted
+            position, price = positions[symbol], prices[asset]
             if not tradable[asset]:
                 if weights[asset] or position.base:
                     name = self._universe.assets[asset]
                     broker.note("stale", f"{name} has no fresh quote and was not rebalanced")
                 continue
-            target = scale * weights[asset] * wealth / prices[asset]
-            if asset in self._in_several_symbols:
-                target -= self._account.holdings(positions)[asset] - position[route.inverted]
-            order = self._order(route, position, target, mids[route.symbol])
-            change = abs(target - position[route.inverted]) * prices[asset]
-            if order.amount and (change > _DUST * wealth or not target):
+            target, held_now = scale * weights[asset] * wealth / price, position[inverted]
+            if is_shared := asset in self._in_several_symbols:
+                target -= self._account.holdings(positions)[asset] - held_now
+            order = self._order(symbol, inverted, position, target)
+            if order.amount and (abs(target - held_now) * price > _DUST * wealth or not target):
                 broker.submit(order)
-                if self._in_several_symbols or self._has_lots:
-                    positions[route.symbol] = position.after(
-                        order.amount, mids[route.symbol], in_quote=order.in_quote
-                    )[0]
+                if is_shared or self._has_lots:
+                    mid = latest.mid(symbol)
+                    positions[symbol] = position.after(order.amount, mid, in_quote=order.in_quote)[
+                        0
+                    ]
             elif order.amount:
                 is_reached = False
         if is_reached:
@@ -153,14 +154,16 @@ class Rebalancer:
         self._broker.note("leverage-cap", f"a target of {wanted:.4g} was scaled to {room:.4g}")
         return room / wanted
 
-    def _order(self, route: Route, position: Position, target: float, mid: float) -> WorkingOrder:
-        """The order that takes the position's leg in the route's asset to `target`."""
-        symbol = route.symbol
+    def _order(
+        self, symbol: int, inverted: bool, position: Position, target: float
+    ) -> WorkingOrder:
+        """The order that takes the position's first leg, or if `inverted` its second, to `target`."""
         order = WorkingOrder(symbol, self._universe.symbols[symbol], 0.0, REBALANCE)
-        if not self._costs.lots[symbol] and not (self._account.hedging and route.inverted):
-            order.amount, order.in_quote = target - position[route.inverted], route.inverted
+        if not self._costs.lots[symbol] and not (self._account.hedging and inverted):
+            order.amount, order.in_quote = target - position[inverted], inverted
         else:
-            units = _units_for(position, target, mid) if route.inverted else target
+            mid = self._latest.mid(symbol)
+            units = _units_for(position, target, mid) if inverted else target
             order.amount = self._costs.in_lots(symbol, units) - position.base
         return order
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from typing import Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
@@ -77,12 +78,13 @@ def _written_date(text: str) -> date:
         raise InputError(f"holidays has {text!r}. Write a date such as 2003-12-25.") from None
 
 
-def _named_holidays(name: str, years: range) -> set[date]:
+@lru_cache(maxsize=16)
+def _named_holidays(name: str, years: range) -> frozenset[date]:
     import holidays
 
     region, _, subdivision = name.upper().partition("-")
     try:
-        return set(holidays.country_holidays(region, subdiv=subdivision or None, years=years))
+        return frozenset(holidays.country_holidays(region, subdiv=subdivision or None, years=years))
     except NotImplementedError:
         raise InputError(
             f"holidays has no calendar {name!r}. Use a country such as 'US' or 'GB-ENG', an "

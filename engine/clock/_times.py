@@ -19,7 +19,7 @@ NEVER = 2**63 - 1
 LONG_AGO = -(2**62)  # zero is 1970, and prices go further back
 UTC_TIME = pl.Datetime("ns", "UTC")
 
-_ROLLOVER = time(17)
+_ROLLOVER, _EPOCH_ORDINAL = time(17), EPOCH.toordinal()
 _ONE_MICROSECOND = timedelta(microseconds=1)
 
 
@@ -39,7 +39,7 @@ def rollover(day: date) -> int:
 
 def trading_date(nanoseconds: int) -> date:
     """The date of the trading day that a moment lies in. A day includes its own end."""
-    day = to_datetime(nanoseconds).astimezone(NEW_YORK).date()
+    day = date.fromordinal(_EPOCH_ORDINAL + nanoseconds // DAY)  # which ends on this date in UTC
     return day if nanoseconds <= rollover(day) else day + timedelta(days=1)
 
 

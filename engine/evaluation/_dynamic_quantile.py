@@ -108,14 +108,14 @@ class HitRegression:
         """E for independent violations. Sums run over the violations alone, not over all rows."""
         alpha, lags, (used, known) = self.alpha, self.lags, self.basis.shape
         rows = used + lags
-        places, seen, pairs = _simulated_violations(rows, alpha, lags)
+        places, starts, seen, pairs = _simulated_violations(rows, alpha, lags)
         padded = np.zeros((known, rows + lags + 1))
         padded[:, lags:rows] = self.basis.T
         # The products of the violations at lags 0 to L with the basis, and with each other.
         cross = np.empty((_SIMULATIONS, lags + 1, known))
         cross[:, :, 0] = seen * self.basis[0, 0]
         for lag, j in product(range(lags + 1), range(1, known)):
-            cross[:, lag, j] = padded[j, lag:].take(places).sum(axis=1)
+            cross[:, lag, j] = np.add.reduceat(padded[j, lag:].take(places), starts)
         counts = cross[:, :, 0] * np.sqrt(used)
         gram = counts[:, :, None] * np.eye(lags + 1) + pairs
         gram -= cross @ cross.transpose(0, 2, 1)  # What the basis leaves unexplained.
@@ -125,8 +125,11 @@ class HitRegression:
 
 
 @lru_cache(maxsize=3)
-def _simulated_violations(rows: int, alpha: float, lags: int) -> tuple[Integers, Integers, Floats]:
-    """Their rows in each series, how many each lag sees, and their products across different lags.
+def _simulated_violations(
+    rows: int, alpha: float, lags: int
+) -> tuple[Integers, Integers, Integers, Floats]:
+    """Their rows, series after series, and where each series starts; how many each lag sees; and
+    their products across different lags. A series with none has the row after the last.
 
     No forecast enters these, so monitors and cells share them.
     """
@@ -144,7 +147,15 @@ def _simulated_violations(rows: int, alpha: float, lags: int) -> tuple[Integers,
     upper = np.bincount(np.concatenate(cells), minlength=_SIMULATIONS * size * size)
     upper = upper.reshape(_SIMULATIONS, size, size)
     counts = [((lags - lag <= places) & (places < rows - lag)).sum(axis=1) for lag in range(size)]
-    return places, np.column_stack(counts), (upper + upper.transpose(0, 2, 1)).astype(float)
+    kept = places < rows
+    kept[:, 0] = True
+    starts = np.append(0, kept.sum(axis=1).cumsum()[:-1])
+    return (
+        places[kept],
+        starts,
+        np.column_stack(counts),
+        (upper + upper.transpose(0, 2, 1)).astype(float),
+    )
 
 
 def _orthonormal(regressors: list[Floats]) -> Floats:

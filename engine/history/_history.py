@@ -18,6 +18,7 @@ from tailbound.engine.history._seasonality import (
     Seasons,
     WeekdayMean,
     over_weekday_means,
+    weekday_means,
 )
 from tailbound.engine.history._shrunk_seasonality import RealisedSeasonality, shrunk_factors
 from tailbound.engine.market._market import Market
@@ -304,6 +305,10 @@ class History:
     ) -> _Season:
         """From the days that ended before this bar's. `sizes` are realised volatilities."""
         bars = self._bars[first_row : max(self._rows_before_day(bar), first_row)]
+        if type(self.seasonality) is WeekdayMean and not self.events:
+            cells = self._cells_of_rows[first_row:][: len(bars)]
+            factors = weekday_means(series, cells, self._slots)
+            return _Season(self._checked_scales(factors, series.shape[1]), np.empty(0))
         rows: Any = slice(len(bars))
         if self.events:
             rows = np.flatnonzero(self.events.ordinary(bars))

@@ -57,9 +57,14 @@ class WeekdayMean:
 
     def factors(self, returns: Floats, seasons: Seasons) -> Floats:
         cells = seasons.weekday.astype(np.int64) * seasons.slots_per_day + seasons.slot
-        factors = np.empty((returns.shape[1], WEEKDAYS, seasons.slots_per_day))
-        _mean_squares(_by_series(returns), read_only(cells), factors)
-        return np.ascontiguousarray(factors.transpose(1, 2, 0))
+        return weekday_means(returns, cells, seasons.slots_per_day)
+
+
+def weekday_means(series: Floats, cells: Integers, slots: int) -> Floats:
+    """`WeekdayMean`'s φ from the first rows, which lie in these cells: weekday * slots + slot."""
+    factors = np.empty((series.shape[1], WEEKDAYS, slots))
+    _mean_squares(_by_series(series), read_only(cells), factors)
+    return np.ascontiguousarray(factors.transpose(1, 2, 0))
 
 
 def over_weekday_means(

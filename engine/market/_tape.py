@@ -85,7 +85,8 @@ class Feed:
             spread, shift = self._spread(frame, price), _MID_ABOVE_QUOTE[self.series.side]
         if not spread.any():
             return quoted, quoted
-        return quoted + (shift - 0.5) * spread, quoted + (shift + 0.5) * spread
+        bid, ask = (quoted + by * spread if by else quoted for by in (shift - 0.5, shift + 0.5))
+        return bid, ask
 
     def _spread(self, frame: pl.DataFrame, price: str) -> Any:
         # A bar is priced throughout at the spread of the hour in which it opens.

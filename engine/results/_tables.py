@@ -99,27 +99,20 @@ def _fits(fits: Sequence[Estimation]) -> pl.DataFrame:
     """The parameters become JSON. polars writes their numbers, in a tenth of Python's time."""
     if not fits:
         return _timed([], _FITS)
-    numbers = np.fromiter(
-        map(float, chain.from_iterable(fit.parameters.values() for fit in fits)), float
-    )
+    times, models, named, *rest = zip(*fits, strict=True)
+    numbers = np.fromiter(map(float, chain.from_iterable(one.values() for one in named)), float)
     numbers[np.isinf(numbers)] = np.nan
     texts = iter(number_column("", numbers).cast(_TEXT).fill_null("null").to_list())
-    rows = [
-        (
-            time,
-            model,
-            _json_template(tuple(map(str, named))) % tuple(islice(texts, len(named))),
-            *rest,
-        )
-        for time, model, named, *rest in fits
-    ]
-    return _timed(rows, _FITS)
+    written = [_json_template(tuple(one)) % tuple(islice(texts, len(one))) for one in named]
+    return _timed(list(zip(times, models, written, *rest, strict=True)), _FITS)
 
 
 @lru_cache(maxsize=64)
 def _json_template(names: tuple[str, ...]) -> str:
     """A model's fits all have the same names, which take as long to write as the numbers."""
-    return "{" + ", ".join(f"{json.dumps(name).replace('%', '%%')}: %s" for name in names) + "}"
+    return (
+        "{" + ", ".join(f"{json.dumps(str(name)).replace('%', '%%')}: %s" for name in names) + "}"
+    )
 
 
 def _wealth(

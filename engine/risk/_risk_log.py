@@ -84,7 +84,7 @@ class RiskLog:
         self._declared: dict[float, Level] = {}
         self._forecasts: list[tuple[Monitor, Forecast]] = []
         self._forecasts_bar = -1
-        self._scheduled_bar = -1
+        self._scheduled_bar, self._bar_count = -1, len(market.calendar.start)
         if monitors:
             self._schedule(market.calendar.first_traded_bar)
 
@@ -172,19 +172,21 @@ class RiskLog:
         return vars(self) | {"_forecasts": []}
 
     def _schedule(self, bar: int) -> None:
-        starts = self._market.calendar.start
-        if self._scheduled_bar < bar < len(starts):
+        if self._scheduled_bar < bar < self._bar_count:
             self._scheduled_bar = bar
             self._clock.schedule(self._decision(bar), self._forecast_bar, bar, step=FORECAST)
 
     def _decision(self, bar: int) -> tuple[int, int, int, int]:
         calendar = self._market.calendar
-        return max(calendar.start.item(bar), calendar.opens), DECISION, bar, 0
+        start = calendar.start.item(bar)
+        return start if start > calendar.opens else calendar.opens, DECISION, bar, 0
 
     def _forecast_bar(self, bar: int) -> None:
         if self.monitors:
             self._schedule(bar + 1)
-        levels, self._declared = list(self._declared.values()), {}
+        levels: list[Level] = []
+        if self._declared:
+            levels, self._declared = list(self._declared.values()), {}
         known, self.known = self.known, None
         if known:
             wealth, weights, options, at_risk = known.wealth, known.weights, None, True
@@ -220,8 +222,10 @@ class RiskLog:
                     checked = known if known and known.name == name else None
                     long, short, below = _tail(forecast, weights, alpha, checked)
                 var, es = -wealth * (long + interest), -wealth * (below + interest)
-                level = name, alpha, var, es, -wealth * (short + short_interest)
-                levels.append(_finite(tuple.__new__(Level, level)))
+                level = tuple.__new__(
+                    Level, (name, alpha, var, es, -wealth * (short + short_interest))
+                )
+                levels.append(level if isfinite(var) else _finite(level))
         row = bar, wealth, weights, interest, short_interest, levels, None
         self.bars.append(tuple.__new__(BarAtRisk, row))
 

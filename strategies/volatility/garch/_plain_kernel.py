@@ -8,10 +8,10 @@ from tailbound.strategies.volatility.garch._kernel import ALPHA, ETA, MU, OMEGA
 from tailbound.strategies.volatility.garch._stretches import lane_starts
 from tailbound.strategies.volatility.simd._arrays import DECAYED
 from tailbound.strategies.volatility.simd._lanes import grid, inlined, log, total, zero_of
-from tailbound.strategies.volatility.simd._pieces import piece_of, pieces
+from tailbound.strategies.volatility.simd._pieces import BLOCK, notepad, piece_of, pieces
 
 _FORGOTTEN = 1e-30  # a row that beta has faded to this share is lost in rounding
-_SHARED_LOGARITHM = 16  # the product of so many variances stays within a double's range
+_SQUARE, _SLOPE, _BEND = range(3)  # the rows of the notes on a block: e^2, l_h and l_hh
 
 
 @part()
@@ -62,26 +62,30 @@ def evaluate_plain(
         path = piece_of(grid(variances), piece)
         h, _, _, h_o, h_a, h_b, h_ob, h_ab, h_bb = piece_of(starts, piece)
         logs = misfit = g_o = g_a = g_b = oo = oa = ob = aa = ab = bb = zero = zero_of(own)
-        for block in range(0, steps, _SHARED_LOGARITHM):
-            product = zero + 1.0
-            for t in range(block, min(block + _SHARED_LOGARITHM, steps)):
-                e = own[column, t] * unit - mu
-                precision = real[DECAYED, t] / h
+        notes = notepad(own)
+        for top in range(0, steps, BLOCK):
+            count, product = min(BLOCK, steps - top), zero + 1.0
+            for i in range(count):
+                e, weight = own[column, top + i] * unit - mu, real[DECAYED, top + i]
+                precision = weight / h
                 q = e * e * precision
-                path[0, t] = h
+                path[0, top + i], notes[_SQUARE, i] = h, e * e
                 misfit += q
-                product *= precision + (1.0 - real[DECAYED, t])
+                product *= precision + (1.0 - weight)
                 l_h = precision * q - precision
-                l_hh = precision * (l_h + l_h + precision)
+                notes[_SLOPE, i], notes[_BEND, i] = l_h, precision * (l_h + l_h + precision)
+                h = omega + alpha * (e * e) + beta * h
+            logs += log(product)  # So few variances stay within a double's range.
+            for i in range(count):
+                l_h, l_hh = notes[_SLOPE, i], notes[_BEND, i]
                 g_o, g_a, g_b = g_o + l_h * h_o, g_a + l_h * h_a, g_b + l_h * h_b
                 oo, oa, aa = oo + l_hh * h_o * h_o, oa + l_hh * h_o * h_a, aa + l_hh * h_a * h_a
                 ob = ob + l_hh * h_b * h_o - l_h * h_ob
                 ab = ab + l_hh * h_b * h_a - l_h * h_ab
                 bb = bb + l_hh * h_b * h_b - l_h * h_bb
                 h_ob, h_ab, h_bb = h_o + beta * h_ob, h_a + beta * h_ab, h_b + h_b + beta * h_bb
-                h_o, h_a, h_b = 1.0 + beta * h_o, e * e + beta * h_a, h + beta * h_b
-                h = omega + alpha * (e * e) + beta * h
-            logs += log(product)
+                h_o, h_a = 1.0 + beta * h_o, notes[_SQUARE, i] + beta * h_a
+                h_b = path[0, top + i] + beta * h_b
         loglik += 0.5 * total(logs - misfit)
         slopes, upper, cell = (g_o, g_a, g_b), (oo, oa, ob, aa, ab, bb), 0
         for i in range(OMEGA, ETA):
