@@ -142,10 +142,9 @@ class VarLimited(Strategy, ABC):
         """Rebalance to `target`, or to less if whole lots would lift its VaR past `limit`."""
         while True:
             ctx.rebalance(target)
-            reached = ctx.target.tolist()
-            if reached == np.asarray(target).tolist():
-                return
-            rounded = np.array(reached)
+            if ctx._state.broker.projection.promised() == np.asarray(target).tolist():
+                return  # as it mostly is, without lots
+            rounded = np.asarray(ctx.target)
             if np.abs(rounded - target).max() < 1e-10 or not rounded.any():
                 return
             var = -(forecast.quantile(rounded, self.alpha) + ctx.rates.on_portfolio(rounded))

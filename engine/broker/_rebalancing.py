@@ -157,7 +157,7 @@ class Rebalancer:
     def _order(
         self, symbol: int, inverted: bool, position: Position, target: float
     ) -> WorkingOrder:
-        """The order that takes the position's first leg, or if `inverted` its second, to `target`."""
+        """The order that takes the position's first leg, or its second, to `target`."""
         order = WorkingOrder(symbol, self._universe.symbols[symbol], 0.0, REBALANCE)
         if not self._costs.lots[symbol] and not (self._account.hedging and inverted):
             order.amount, order.in_quote = target - position[inverted], inverted

@@ -59,8 +59,11 @@ def choose_period(
         days = _calendar_days(trading_date(first), trading_date(horizon), settings)
         if days:
             hours = np.array([(day.opens, day.closes) for day in days])
-            hours = align(hours, series, every, notes, session=settings.session is not None)
-            days = [Day(day.date, *both) for day, both in zip(days, hours.tolist(), strict=True)]
+            moved = align(hours, series, every, notes, session=settings.session is not None)
+            if moved is not hours:
+                days = [
+                    Day(one.date, *both) for one, both in zip(days, moved.tolist(), strict=True)
+                ]
         days = [day for day in days if day.closes > first and day.opens < horizon]
         days_per_year = _days_per_year(last_date, settings)
     if not days:
@@ -133,10 +136,11 @@ def next_trading_date(after: date, settings: Settings) -> date:
 
 def _within_the_week(day: Day) -> Day:
     """A session is cut where the market closes on Friday or opens on Sunday."""
-    if day.date.weekday() == 4:
-        return day._replace(closes=min(day.closes, rollover(day.date)))
-    if day.date.weekday() == 0:
-        return day._replace(opens=max(day.opens, rollover(day.date - _ONE_DAY)))
+    weekday = day.date.weekday()
+    if weekday == 4 and day.closes > (closes := rollover(day.date)):
+        return day._replace(closes=closes)
+    if weekday == 0 and day.opens < (opens := rollover(day.date - _ONE_DAY)):
+        return day._replace(opens=opens)
     return day
 
 

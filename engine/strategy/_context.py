@@ -128,10 +128,7 @@ class Context:
     @property
     def target(self) -> ByAsset:
         """The weights once the market orders have filled, after the leverage cap and lots."""
-        state = self._state
-        return by_asset(
-            state.broker.projection.promised() or state.exposure.target()[1], self.assets
-        )
+        return by_asset(self._state.exposure.target()[1], self.assets)
 
     @property
     def max_leverage(self) -> float:

@@ -9,8 +9,8 @@ from tailbound.data_adapters import InputError
 from tailbound.data_adapters.base._arrays import Floats
 from tailbound.strategies.allocation._bounds import require_feasible
 from tailbound.strategies.allocation._search import search
-from tailbound.strategies.allocation._tangency import bounded_tangency
-from tailbound.strategies.volatility import Forecast
+from tailbound.strategies.allocation._tangency import bounded_tangency, tangency_over
+from tailbound.strategies.volatility import EllipticalForecast, Forecast
 
 
 def optimal_weights(
@@ -40,6 +40,10 @@ def optimal_weights(
         raise InputError(
             f"lower and upper have the shapes {low.shape} and {high.shape}. Give each one bound "
             "per asset, as weight_bounds does."
+        )
+    if type(forecast) is EllipticalForecast and len(forecast.mean) == len(low):
+        return tangency_over(
+            float(rate), forecast.mean, forecast.covariance, low, high, always_invest
         )
     mean, covariance = getattr(forecast, "mean", None), getattr(forecast, "covariance", None)
     if mean is None or covariance is None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from tailbound.data_adapters import InputError
 from tailbound.data_adapters.base._arrays import Floats
+from tailbound.engine._arrays import read_only
 from tailbound.strategies.allocation import _tangency_kernel as solver
 from tailbound.strategies.allocation._bounds import require_feasible
 from tailbound.strategies.allocation._vertices import best_vertex
@@ -24,13 +25,26 @@ def bounded_tangency(
     excess: Floats, covariance: Floats, lower: Floats, upper: Floats, *, always_invest: bool
 ) -> Floats | None:
     """The weights with the highest Sharpe ratio, given mean returns in excess of the rate."""
-    weights = np.empty(len(excess))
-    status = solver.tangency(excess, covariance, lower, upper, weights)
+    moments = read_only(excess), read_only(covariance)
+    return tangency_over(0.0, *moments, lower, upper, always_invest)
+
+
+def tangency_over(
+    rate: float,
+    means: Floats,
+    covariance: Floats,
+    lower: Floats,
+    upper: Floats,
+    always_invest: bool,
+) -> Floats | None:
+    """The same from a forecast's own arrays, which are read-only."""
+    weights = np.empty(len(means))
+    status = solver.tangency(means, rate, covariance, lower, upper, weights)
     if status == solver.NOTHING_BEATS_THE_RATE:
         if not always_invest:
             return None
         low, high = np.maximum(lower, -solver.FAR), np.minimum(upper, solver.FAR)
-        weights = best_vertex(excess, covariance, low, high)
+        weights = best_vertex(means - rate, covariance.copy(), low, high)
         status = solver.settle(weights, lower, upper)
     if status == solver.INFEASIBLE:
         require_feasible(lower, upper)

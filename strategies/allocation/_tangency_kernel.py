@@ -17,7 +17,7 @@ _ONE: Any = np.int64(1)  # For a plain 1, numba compiles a second copy of each c
 
 @kernel(plain_if_small=True)
 def tangency(
-    excess: Floats, covariance: Floats, lower: Floats, upper: Floats, weights: Floats
+    means: Floats, rate: float, covariance: Floats, lower: Floats, upper: Floats, weights: Floats
 ) -> int:
     """Fill `weights` by an active-set method that starts at the highest mean; return a status.
 
@@ -25,8 +25,10 @@ def tangency(
     solves it on one face, moves toward that solution until a bound blocks, and at a face's optimum
     frees the bound whose multiplier has the wrong sign.
     """
-    n = len(excess)
-    low, high, matrix = np.empty(n), np.empty(n), np.empty((n, n))
+    n = len(means)
+    excess, low, high, matrix = np.empty(n), np.empty(n), np.empty(n), np.empty((n, n))
+    for i in range(n):
+        excess[i] = means[i] - rate
     status = _prepare(excess, covariance, lower, upper, low, high, matrix)
     if status != SOLVED:
         return status

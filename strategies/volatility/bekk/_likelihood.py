@@ -97,7 +97,7 @@ class BekkLikelihood:
         fill_errors(history.data, history.before, *mean, history.scale, self._errors)
         fill_products(self._errors, self.path.news)
 
-    def __call__(self, point: Floats, gradient: Floats | None) -> float:
+    def __call__(self, point: Floats, gradient: Floats | None, least: float = -math.inf) -> float:
         layout, path, lifts, vectors = self.layout, self.path, self._lifts, self._vectors
         matrices, weights, n = self._matrices, path.history.weights, layout.n
         places = layout.marks, layout.pairs
@@ -112,7 +112,7 @@ class BekkLikelihood:
         forward(path.cells, path.news, weights, lifts, vectors, self._state, path.matrices)
         eta = point.item(-1) if layout.student else 0.0
         loglik, in_eta = path.likelihood(self._errors, eta, differentiate=gradient is not None)
-        if gradient is not None:
+        if gradient is not None and not loglik - self.barrier < least:
             backward(path.cells, path.news, path.matrices, lifts, vectors, self._state, path.slopes)
             gradient[-1] = in_eta
             unlift(matrices, *places, lifts, vectors, self._slopes, gradient)

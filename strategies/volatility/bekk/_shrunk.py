@@ -45,7 +45,7 @@ class ShrunkLikelihood:
         a, g = self._matrices(point)
         return np.asarray(self._target - a.T @ self._target @ a - g.T @ self._target @ g)
 
-    def __call__(self, point: Floats, gradient: Floats | None) -> float:
+    def __call__(self, point: Floats, gradient: Floats | None, least: float = -math.inf) -> float:
         try:
             full_point = self.full_point(point)
         except np.linalg.LinAlgError:

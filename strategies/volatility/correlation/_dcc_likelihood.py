@@ -61,10 +61,10 @@ class DccLikelihood:
             self._z, eta, as_correlation=self._rescaled, differentiate=differentiate
         )
 
-    def __call__(self, point: Floats, gradient: Floats | None) -> float:
+    def __call__(self, point: Floats, gradient: Floats | None, least: float = -math.inf) -> float:
         a, b, eta = coefficients(point)
         loglik, in_eta = self.run(a, b, eta, gradient is not None)
-        if gradient is not None:
+        if gradient is not None and not loglik < least:
             path = self.path
             in_a, in_b = path_gradient(path.news, self._target, a, b, path.matrices, self._state)
             gradient[0], gradient[1] = in_a - in_b * b / (1 - a), in_b * (1 - a - b)

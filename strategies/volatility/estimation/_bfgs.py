@@ -30,8 +30,11 @@ class Objective(Protocol):
     bounds: Floats
     path: Path
 
-    def __call__(self, point: Floats, gradient: Floats | None) -> float:
-        """The value, or NaN where there is none. Writes the gradient, and `path.terms`."""
+    def __call__(self, point: Floats, gradient: Floats | None, least: float = ...) -> float:
+        """The value, or NaN where there is none. Writes the gradient, and `path.terms`.
+
+        Where the value is below `least`, the gradient is not wanted.
+        """
         ...
 
 
@@ -126,7 +129,10 @@ def _climb(objective: Objective, start: Floats, curvature: Floats | None) -> Pea
         if not gain >= TOLERANCE:
             break
         length, trial = 1.0, target
-        while not (reached := objective(trial, slope)) >= value + 1e-4 * length * gain:
+        while True:
+            least = value + 1e-4 * length * gain
+            if (reached := objective(trial, slope, least)) >= least:
+                break
             if length < 1e-12:  # what is left to gain is lost in rounding, or the model is wrong
                 return Peak(point, value, gain < 1e3 * TOLERANCE, curvature)
             vertex = length * gain / (2 * (value + length * gain - reached))

@@ -88,21 +88,23 @@ def fit_columns(
                 alpha, beta = starts[attempt - found - 1, 0], starts[attempt - found - 1, 1]
                 other[OMEGA], other[ALPHA] = 1 - alpha - beta, alpha
                 other[SHARE] = beta / (MOST_PERSISTENCE - alpha)
+            is_first = attempt == skipped  # and so is kept, whatever it finds
             loglik, ending = _climb(
                 other, bounds, point, height, lead, data, column,
-                before[column], scale[column], weights, sketch, case, path, work
+                before[column], scale[column], weights, sketch, case,
+                variances[column : column + 1] if is_first else path, work,
             )  # fmt: skip
             if ending == HOPELESS:
                 break
             # A rival must win by more than rounding error, or the choice would depend on units.
             margin = -1e-6 if ending == PEAK and not converged else 1e-6
-            if attempt == skipped or (ending != FUTILE and loglik > best + margin):
+            if is_first or (ending != FUTILE and loglik > best + margin):
                 best, converged = loglik, ending == PEAK
                 height = best if converged else -math.inf
                 for i in range(ETA + 1):
                     point[i] = other[i]
                 source, kept = grid(path), grid(variances)
-                for t in range(path.shape[1]):
+                for t in range(0 if is_first else path.shape[1]):
                     kept[column, t] = source[0, t]
         outcomes[column, 0], outcomes[column, 1] = best, 1.0 if converged else 0.0
 

@@ -7,6 +7,7 @@ recent rows follow them.
 
 import math
 from functools import lru_cache
+from threading import get_ident
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,12 @@ class Sketch(NamedTuple):
 
 
 def sketch_for(rows: int, decay: float) -> Sketch | None:
-    """None if too few rows are old."""
+    """The calling thread's own, or None if too few rows are old."""
+    return None if decay == 1 else _sketch(rows, decay, get_ident())
+
+
+@lru_cache(maxsize=8)
+def _sketch(rows: int, decay: float, thread: int) -> Sketch | None:
     if (weights := _weights(rows, decay)) is None:
         return None
     old_steps, steps = (table.shape[1] for table in weights)
@@ -43,9 +49,8 @@ def sketch_for(rows: int, decay: float) -> Sketch | None:
     return Sketch(weights[0], weights[1], old, recent, variances, np.empty(4))
 
 
-@lru_cache(maxsize=4)
 def _weights(rows: int, decay: float) -> list[Singles] | None:
-    recent = rows if decay == 1 else math.ceil(math.log(_LEAST_WEIGHT) / math.log(decay))
+    recent = math.ceil(math.log(_LEAST_WEIGHT) / math.log(decay))
     if (old := (rows - recent) // _OLD_LANES * _OLD_LANES) <= 0:
         return None
     tables = _tables(2, old // _OLD_LANES, math.ceil((rows - old) / SINGLE_WIDTH))
