@@ -28,9 +28,7 @@ class Ladder:
 
     def __init__(self, side: int) -> None:
         self.side, self.sign = side, 1.0 if side in (_BID_LOW, _ASK_LOW) else -1.0
-        self.factor = (
-            _UP if self.sign > 0 else _DOWN
-        )  # from a price to the level that is scanned for
+        self.factor = _UP if self.sign > 0 else _DOWN  # from a price to the level to scan for
         self.rungs: list[Rung] = []
 
 

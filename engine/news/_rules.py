@@ -5,6 +5,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from dateutil.easter import easter
 
 from tailbound.engine._arrays import Integers, read_only
 from tailbound.engine.clock._times import NEW_YORK, to_nanoseconds
@@ -56,9 +57,13 @@ def _is_early_holiday(day: date) -> bool:
 
 
 def _last_business_day(year: int, month: int) -> date:
-    """In London, where the last Mondays of May and August are holidays."""
-    day = date(year + month // 12, month % 12 + 1, 1) - timedelta(days=1)
-    while day.weekday() > 4 or (day.weekday() == 0 and month in (5, 8)):
+    """In London, which shuts over Easter and on the last Mondays of May and August."""
+    day, sunday = date(year + month // 12, month % 12 + 1, 1) - timedelta(days=1), easter(year)
+    while (
+        day.weekday() > 4
+        or (day.weekday() == 0 and month in (5, 8))
+        or (day - sunday).days in (-2, 1)
+    ):
         day -= timedelta(days=1)
     return day
 

@@ -58,6 +58,8 @@ def test_the_rules_allow_for_holidays_and_the_table_for_a_shutdown():
     ]
     assert times_of("ISM manufacturing", 2022)[0] == at("2022-01-04 15:00")
     assert times_of("Month-end fix", 2021)[4] == at("2021-05-28 15:00")
+    assert times_of("Month-end fix", 2024)[2] == at("2024-03-28 16:00")  # before Good Friday
+    assert times_of("Month-end fix", 1997)[2] == at("1997-03-27 16:00")  # and Easter Monday
     assert times_of("US payrolls", 2013)[9] == at("2013-10-22 12:30")
     assert times_of("US payrolls", 2030)[1] == at("2030-02-01 13:30")
 

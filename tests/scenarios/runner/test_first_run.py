@@ -16,7 +16,7 @@ from tailbound.scenarios import Scenario
 from tailbound.scenarios.runner._first_run import _ahead, _listed, _queue
 
 # A child takes the first. The parent, which has imported the engine, takes the engine's.
-NEEDED = ["fit_columns", "_add_capped", "_first_touch", "correlate", "path_likelihood"]
+NEEDED = ["fit_columns", "_add_capped", "_first_outside", "correlate", "path_likelihood"]
 NEEDED += ["_digest_kernel", "fit_tails", "add_rows"]
 CAN_WAIT = ["tangency", "catch_up", "walk_through"]
 REMEDY = "Write the list again: python tests/scenarios/runner/test_first_run.py"

@@ -254,7 +254,7 @@ def test_a_sketch_is_close_to_the_likelihood(returns, eta, memory):
         gradient, curvature = np.empty(6), np.empty((6, 6))
         value = _kernel.evaluate(
             point, 0.999 * memory, data, 0, history.before[0] / scale * unit, unit, weights,
-            True, False, np.empty_like(data), gradient, curvature, old,
+            True, eta > 0, False, np.empty_like(data), gradient, curvature, old,
         )  # fmt: skip
         found.append((value, gradient, curvature))
     for exact, sketched in zip(*found, strict=True):
