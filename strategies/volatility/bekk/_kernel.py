@@ -121,6 +121,16 @@ def _copy(packed: Any, source: Any, row: int, target: Any, into: int) -> None:
 
 
 @inlined
+def _write_news(assets: Any, errors: Any, t: int, target: Any, into: int) -> None:
+    """e_t e_t', which is quicker to work out again than to fetch from memory."""
+    cell = 0
+    for i in range(len(assets)):
+        for j in range(i + 1):
+            target[into, cell] = errors[i, t] * errors[j, t]
+            cell += 1
+
+
+@inlined
 def _step(packed: Any, lift: Floats, inputs: Any, t: int, x: Any) -> None:
     """The state becomes the input at t, plus the lift times itself."""
     _copy(packed, inputs, t, x, _THEN)
@@ -130,41 +140,33 @@ def _step(packed: Any, lift: Floats, inputs: Any, t: int, x: Any) -> None:
 
 @kernel()
 def forward(
-    packed: Any,
-    news: Floats,
-    weights: Floats,
-    lifts: Floats,
-    vectors: Floats,
-    state: Floats,
-    path: Floats,
-) -> None:
+    assets: Any, packed: Any, errors: Floats, weights: Floats, lifts: Floats, vectors: Floats,
+    state: Floats, path: Floats,
+) -> None:  # fmt: skip
     """The path of H_t, from H_1 = the mean of the news. `state` is as for `backward`."""
-    steps, cells, whole, pieces = len(news), len(packed), grid(state), pieces_for(packed)
+    steps, cells, whole, pieces = len(path), len(packed), grid(state), pieces_for(packed)
     x, of_news, of_memory = piece_of(scratch(packed, state), pieces[0]), lifts[NEWS], lifts[MEMORY]
     for k in range(cells):
         whole[_NOW, k] = whole[_ADDED, k] = 0.0
     # Each stretch from zero. What the news adds is parked in the path, one step later.
     for block in range(0, steps, BLOCK):
         for piece in pieces:
-            p, w = piece_of(grid(news), piece), piece_of(grid(weights), piece)
+            e, w = piece_of(grid(errors), piece), piece_of(grid(weights), piece)
             h, own = piece_of(grid(path), piece), piece_of(whole, piece)
             _copy(packed, own, _NOW, x, _NOW)
-            _copy(packed, own, _ADDED, x, _ADDED)
             for t in range(block, min(block + BLOCK, steps)):
                 later, weight = t + 1 if t + 1 < steps else 0, w[EVEN, t]
                 for k in range(cells):
-                    x[_GIVEN, k], x[_THEN, k] = p[t, k], vectors[0, k]
-                    x[_ADDED, k] += weight * x[_GIVEN, k]
-                add_product(packed, of_news, x, _GIVEN, _THEN)
-                _copy(packed, x, _THEN, h, later)
-            _copy(packed, x, _ADDED, own, _ADDED)
-            for t in range(block, min(block + BLOCK, steps)):
-                later = t + 1 if t + 1 < steps else 0
-                for k in range(cells):
                     x[_THEN, k] = 0.0
                 add_product(packed, of_memory, x, _NOW, _THEN)
+                _write_news(assets, e, t, x, _GIVEN)
                 for k in range(cells):
-                    x[_NOW, k] = h[later, k] + x[_THEN, k]
+                    x[_NOW, k] = vectors[0, k]
+                    own[_ADDED, k] += weight * x[_GIVEN, k]
+                add_product(packed, of_news, x, _GIVEN, _NOW)
+                for k in range(cells):
+                    h[later, k] = x[_NOW, k]
+                    x[_NOW, k] += x[_THEN, k]
             _copy(packed, x, _NOW, own, _NOW)
     _copy(packed, whole, _NOW, whole, _GIVEN)
     for k in range(cells):
@@ -185,22 +187,19 @@ def forward(
 
 @kernel()
 def backward(
-    packed: Any,
-    news: Floats,
-    path: Floats,
-    lifts: Floats,
-    vectors: Floats,
-    state: Floats,
-    slopes: Floats,
-) -> None:
+    assets: Any, packed: Any, errors: Floats, path: Floats, lifts: Floats, vectors: Floats,
+    state: Floats, slopes: Floats,
+) -> None:  # fmt: skip
     """Turn `slopes`, the derivatives in each h_t alone, into the whole effects of each h_{t+1}.
 
     Adds to the derivatives in the lifts, and writes those in c and in h_1 to rows 3 and 4 of
-    `vectors`. `state` has 4 rows of packed matrices, and two more for each cell.
+    `vectors`. `state` has 4 rows of packed matrices, two more for each cell, and one for each step
+    of a block.
     """
-    steps, cells, whole, pieces = len(news), len(packed), grid(state), pieces_for(packed)
+    steps, cells, whole, pieces = len(path), len(packed), grid(state), pieces_for(packed)
     x, of_memory = piece_of(scratch(packed, state), pieces[0]), lifts[MEMORY].T
-    for row in range(len(state)):
+    news = 4 + 2 * cells  # the first row of a block's
+    for row in range(news):
         for k in range(cells):
             whole[row, k] = 0.0
     for top in range(steps - 1, -1, -BLOCK):  # first each stretch from zero
@@ -219,7 +218,7 @@ def backward(
     for top in range(steps - 1, -1, -BLOCK):  # and then from where it really starts
         bottom = max(top - BLOCK, -1)
         for piece in pieces:
-            p, h = piece_of(grid(news), piece), piece_of(grid(path), piece)
+            e, h = piece_of(grid(errors), piece), piece_of(grid(path), piece)
             d, own = piece_of(grid(slopes), piece), piece_of(whole, piece)
             _copy(packed, own, _NOW, x, _NOW)
             for t in range(top, bottom, -1):
@@ -231,13 +230,14 @@ def backward(
             for t in range(top, bottom, -1):
                 for k in range(cells):
                     x[_ADDED, k] += d[t, k]
+                _write_news(assets, e, t, own, news + top - t)
             _copy(packed, x, _ADDED, own, _ADDED)
             for m in range(cells):
                 for k in range(cells):
                     x[_GIVEN, k], x[_THEN, k] = own[4 + k, m], own[4 + cells + k, m]
                 for t in range(top, bottom, -1):
                     for k in range(cells):
-                        x[_GIVEN, k] += d[t, k] * p[t, m]
+                        x[_GIVEN, k] += d[t, k] * own[news + top - t, m]
                         x[_THEN, k] += d[t, k] * h[t, m]
                 for k in range(cells):
                     own[4 + k, m], own[4 + cells + k, m] = x[_GIVEN, k], x[_THEN, k]
@@ -287,20 +287,21 @@ def add_news_pulls(
     """Add to the derivatives in each error what it does through later covariances, and H_1."""
     pieces, of_news = pieces_for(packed), lifts[NEWS].T
     x = piece_of(scratch(packed, state), pieces[0])
-    for t in range(len(effects)):
+    for block in range(0, len(effects), BLOCK):
         for piece in pieces:
             e, w = piece_of(grid(errors), piece), piece_of(grid(weights), piece)
             d, pull = piece_of(grid(effects), piece), piece_of(grid(pulls), piece)
-            for m in range(len(packed)):
-                x[_GIVEN, m], x[_NOW, m] = d[t, m], w[EVEN, t] * vectors[4, m]
-            add_product(packed, of_news, x, _GIVEN, _NOW)
-            for a in range(len(assets)):
-                x[_THEN, a], x[_ADDED, a] = e[a, t], pull[a, t]
-            m = 0
-            for a in range(len(assets)):
-                for b in range(a + 1):
-                    x[_ADDED, a] = fused(x[_NOW, m], x[_THEN, b], x[_ADDED, a])
-                    x[_ADDED, b] = fused(x[_NOW, m], x[_THEN, a], x[_ADDED, b])
-                    m += 1
-            for a in range(len(assets)):
-                pull[a, t] = x[_ADDED, a]
+            for t in range(block, min(block + BLOCK, len(effects))):
+                for m in range(len(packed)):
+                    x[_GIVEN, m], x[_NOW, m] = d[t, m], w[EVEN, t] * vectors[4, m]
+                add_product(packed, of_news, x, _GIVEN, _NOW)
+                for a in range(len(assets)):
+                    x[_THEN, a], x[_ADDED, a] = e[a, t], pull[a, t]
+                m = 0
+                for a in range(len(assets)):
+                    for b in range(a + 1):
+                        x[_ADDED, a] = fused(x[_NOW, m], x[_THEN, b], x[_ADDED, a])
+                        x[_ADDED, b] = fused(x[_NOW, m], x[_THEN, a], x[_ADDED, b])
+                        m += 1
+                for a in range(len(assets)):
+                    pull[a, t] = x[_ADDED, a]

@@ -15,12 +15,13 @@ from tailbound.strategies.volatility.bekk._kernel import (
     unlift,
 )
 from tailbound.strategies.volatility.estimation._means import MOST_SLOPE
-from tailbound.strategies.volatility.estimation._path_kernel import fill_products, triangle
+from tailbound.strategies.volatility.estimation._path_kernel import triangle
 from tailbound.strategies.volatility.estimation._paths import Path
 from tailbound.strategies.volatility.estimation._sample_sums import ReturnSample
 from tailbound.strategies.volatility.estimation._student import LEAST_ETA, MOST_ETA
 from tailbound.strategies.volatility.simd._arrays import aligned, fill_errors
 from tailbound.strategies.volatility.simd._lanes import WIDTH
+from tailbound.strategies.volatility.simd._pieces import BLOCK
 
 
 class ParameterPlaces:
@@ -76,7 +77,7 @@ class BekkLikelihood:
         self.path.slopes = aligned(steps, cells)
         self.intercept, self.slope, self.barrier = intercept, np.zeros(n), 0.0
         self._joint = layout.means.stop > layout.means.start
-        self._errors, self._state = aligned(n, steps), aligned(4 + 2 * cells, cells)
+        self._errors, self._state = aligned(n, steps), aligned(4 + 2 * cells + BLOCK, cells)
         self._lifts, self._vectors = np.empty((8, cells, cells)), np.empty((6, cells))
         self._matrices, self._slopes = np.zeros((2, 3, n, n))
         if layout.mean == "ar":
@@ -84,36 +85,40 @@ class BekkLikelihood:
             self._lags[:, 0, 1:], self._lags[:, 0, 0] = history.data[:, -1, :-1], history.before
             self._lags = self._lags.reshape(n, steps * WIDTH) / history.scale[:, None]
         if not self._joint:
-            self._fill_news()
+            self._fill_errors()
 
     @property
     def constant_slopes(self) -> Floats:
         """The derivatives in the packed C'C, at the last point whose gradient was taken."""
         return np.asarray(self._vectors[3])
 
-    def _fill_news(self) -> None:
+    def _fill_errors(self) -> None:
         history = self.path.history
         mean = self.intercept, self.slope
         fill_errors(history.data, history.before, *mean, history.scale, self._errors)
-        fill_products(self._errors, self.path.news)
 
     def __call__(self, point: Floats, gradient: Floats | None, least: float = -math.inf) -> float:
         layout, path, lifts, vectors = self.layout, self.path, self._lifts, self._vectors
         matrices, weights, n = self._matrices, path.history.weights, layout.n
         places = layout.marks, layout.pairs
-        self.barrier = prepare(path.cells, point, *places, len(path.news), matrices, lifts, vectors)
+        self.barrier = prepare(
+            path.cells, point, *places, len(path.matrices), matrices, lifts, vectors
+        )
         if math.isnan(self.barrier):
             return math.nan
         if self._joint:
             means = point[layout.means]
             self.intercept = means[:n] * path.history.scale
             self.slope = means[n:].copy() if len(means) > n else self.slope
-            self._fill_news()
-        forward(path.cells, path.news, weights, lifts, vectors, self._state, path.matrices)
+            self._fill_errors()
+        errors = path.assets, path.cells, self._errors
+        forward(*errors, weights, lifts, vectors, self._state, path.matrices)
         eta = point.item(-1) if layout.student else 0.0
-        loglik, in_eta = path.likelihood(self._errors, eta, differentiate=gradient is not None)
+        loglik, in_eta = path.likelihood(
+            self._errors, eta, differentiate=gradient is not None, pull=self._joint
+        )
         if gradient is not None and not loglik - self.barrier < least:
-            backward(path.cells, path.news, path.matrices, lifts, vectors, self._state, path.slopes)
+            backward(*errors, path.matrices, lifts, vectors, self._state, path.slopes)
             gradient[-1] = in_eta
             unlift(matrices, *places, lifts, vectors, self._slopes, gradient)
             if self._joint:

@@ -16,11 +16,13 @@ from tailbound.strategies.volatility.simd._arrays import DECAYED
 from tailbound.strategies.volatility.simd._lanes import (
     carried,
     grid,
+    inlined,
     log,
     scratch,
     splat,
     sqrt,
     total,
+    zero_of,
 )
 
 # The rows of `terms`.
@@ -93,6 +95,7 @@ def path_likelihood(
     eta: float,
     as_correlation: bool,
     differentiate: bool,
+    pull: bool,
     work: Floats,
     terms: Floats,
     slopes: Floats,
@@ -102,72 +105,25 @@ def path_likelihood(
 
     `as_correlation` first scales each matrix to a unit diagonal. `terms` gets each row's squared
     distance and log density. To `differentiate` is to write the weighted likelihood's derivatives
-    in the path's entries to `slopes`, which may be the path, and those in the errors to `pulls`.
-    `assets` is from `extents`, and `work` has the shape (n + 3, n, lanes).
+    in the path's entries to `slopes`, which may be the path, and to `pull` those in the errors to
+    `pulls`. `assets` is from `extents`, and `work` has n + 3 rows of n for each step of a block.
     """
-    h, e, w, out, pull = grid(path), grid(errors), grid(weights), grid(terms), grid(pulls)
-    f, d, n = scratch(assets, work), grid(slopes), len(assets)
-    given, whitened, solved = n, n + 1, n + 2  # rows of f: e, L^-1 e and H^-1 e
+    h, e, w, out, notes = grid(path), grid(errors), grid(weights), grid(terms), grid(work)
+    f, n, steps, nu = scratch(assets, work), len(assets), len(path), 1 / eta
+    outputs, span = (grid(slopes), grid(pulls), pull), len(work) // (n + 3)
+    for top in range(0, steps, span):
+        stop = min(top + span, steps)
+        for t in range(top, stop):
+            out[DISTANCE, t], out[DENSITY, t], out[_SPARE, t] = 0.0, 0.0, 1.0
+        for i in range(n):  # Each root waits for the last, so several steps take them in turn.
+            for t in range(top, stop):
+                _factor_row(n, i, h, e, t, as_correlation, notes, (t - top) * (n + 3), out)
+        for t in range(top, stop if differentiate else top):
+            _copy_factor(assets, notes, (t - top) * (n + 3), f)
+            row = w[DECAYED, t], out[DISTANCE, t]
+            _differentiate(assets, h, t, row, eta, as_correlation, f, outputs)
     constant, constant_slope, _ = log_constant(eta, float(n))
-    nu = 1 / eta
     loglik = eta_slope = splat(0.0)
-    for t in range(len(path)):
-        # Row by row, f gets the Cholesky factor L, with its diagonal inverted.
-        distance = log_determinant = splat(0.0)
-        product, row = splat(1.0), 0
-        for i in range(n):
-            pivot, rest = h[t, row + i], e[i, t]
-            if as_correlation:
-                rest *= sqrt(pivot)
-                product = product / pivot
-            f[given, i] = rest
-            for j in range(i):
-                entry = h[t, row + j]
-                for k in range(j):
-                    entry -= f[i, k] * f[j, k]
-                entry *= f[j, j]
-                f[i, j] = entry
-                pivot -= entry * entry
-                rest -= entry * f[whitened, j]
-            inverse = 1.0 / sqrt(pivot)
-            f[i, i] = inverse
-            f[whitened, i] = rest * inverse
-            distance += rest * inverse * rest * inverse
-            product *= pivot
-            if i & 7 == 7 and i < n - 1:  # before the product can leave a double's range
-                log_determinant += log(product)
-                product = splat(1.0)
-            row += i + 1
-        out[DISTANCE, t], out[DENSITY, t], out[_SPARE, t] = distance, log_determinant, product
-        if not differentiate:
-            continue
-        weight = w[DECAYED, t]
-        damping = (nu + n) / (nu - 2 + distance) if eta > 0 else splat(1.0)
-        # Above the diagonal, f gets the transpose of L^-1.
-        for j in range(n):
-            value = f[j, j] * f[whitened, j]
-            for i in range(j + 1, n):
-                entry = splat(0.0)
-                for k in range(j, i):
-                    entry -= f[i, k] * f[j, k]
-                entry *= f[i, i]
-                f[j, i] = entry
-                value += entry * f[whitened, i]
-            f[solved, j] = value
-        row = 0
-        for i in range(n):
-            force = damping * f[solved, i]
-            pull[i, t] = 0.0 - weight * force
-            own = splat(0.0)
-            if as_correlation:
-                own = (1.0 - force * f[given, i]) / h[t, row + i]
-            for j in range(i + 1):
-                entry = force * f[solved, j]
-                for k in range(i, n):
-                    entry -= f[i, k] * f[j, k]
-                d[t, row + j] = weight * entry
-            d[t, row + i] = 0.5 * (d[t, row + i] + weight * own)
-            row += i + 1
     # Logarithms have loops of their own, in which the processor works on several rows at once.
     for t in range(len(path)):
         out[DENSITY, t] += log(out[_SPARE, t])
@@ -182,3 +138,85 @@ def path_likelihood(
         out[DENSITY, t] = density = constant - 0.5 * (out[DENSITY, t] + out[misfit, t])
         loglik += w[DECAYED, t] * density
     return total(loglik), total(eta_slope)
+
+
+@inlined
+def _factor_row(
+    n: int, i: int, h: Any, e: Any, t: int, as_correlation: bool, f: Any, top: int, terms: Any
+) -> None:
+    """From its row `top` on, f gets the Cholesky factor L with its diagonal inverted, e and L^-1 e.
+
+    `terms` gathers the squared distance, and the determinant as a logarithm and a factor.
+    """
+    row, own, given, whitened = i * (i + 1) // 2, top + i, top + n, top + n + 1
+    pivot, rest, product = h[t, row + i], e[i, t], terms[_SPARE, t]
+    if as_correlation:
+        rest *= sqrt(pivot)
+        product = product / pivot
+    f[given, i] = rest
+    for j in range(i):
+        entry = h[t, row + j]
+        for k in range(j):
+            entry -= f[own, k] * f[top + j, k]
+        entry *= f[top + j, j]
+        f[own, j] = entry
+        pivot -= entry * entry
+        rest -= entry * f[whitened, j]
+    inverse = 1.0 / sqrt(pivot)
+    f[own, i], f[whitened, i] = inverse, rest * inverse
+    terms[DISTANCE, t] += rest * inverse * rest * inverse
+    terms[_SPARE, t] = product * pivot
+    if i & 7 == 7 and i < n - 1:  # before the product can leave a double's range
+        terms[DENSITY, t] += log(terms[_SPARE, t])
+        terms[_SPARE, t] = 1.0
+
+
+@inlined
+def _copy_factor(assets: Any, source: Any, top: int, f: Any) -> None:
+    n = len(assets)
+    for i in range(n):
+        for j in range(i + 1):
+            f[i, j] = source[top + i, j]
+        f[n, i], f[n + 1, i] = source[top + n, i], source[top + n + 1, i]
+
+
+@inlined
+def _differentiate(
+    assets: Any, h: Any, t: int, row: Any, eta: float, as_correlation: bool, f: Any, outputs: Any
+) -> None:
+    """One row's derivatives, from its factor, its weight and its squared distance."""
+    (weight, distance), (d, pulls, pull), n, nu, zero = (
+        row,
+        outputs,
+        len(assets),
+        1 / eta,
+        zero_of(h),
+    )
+    given, whitened, solved = n, n + 1, n + 2  # rows of f: e, L^-1 e and H^-1 e
+    damping = (nu + n) / (nu - 2 + distance) if eta > 0 else zero + 1.0
+    # Above the diagonal, f gets the transpose of L^-1.
+    for j in range(n):
+        value = f[j, j] * f[whitened, j]
+        for i in range(j + 1, n):
+            entry = zero
+            for k in range(j, i):
+                entry -= f[i, k] * f[j, k]
+            entry *= f[i, i]
+            f[j, i] = entry
+            value += entry * f[whitened, i]
+        f[solved, j] = value
+    cell = 0
+    for i in range(n):
+        force = damping * f[solved, i]
+        if pull:
+            pulls[i, t] = 0.0 - weight * force
+        own = zero
+        if as_correlation:
+            own = (1.0 - force * f[given, i]) / h[t, cell + i]
+        for j in range(i + 1):
+            entry = force * f[solved, j]
+            for k in range(i, n):
+                entry -= f[i, k] * f[j, k]
+            d[t, cell + j] = weight * entry
+        d[t, cell + i] = 0.5 * (d[t, cell + i] + weight * own)
+        cell += i + 1

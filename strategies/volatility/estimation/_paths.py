@@ -1,5 +1,7 @@
 """A path of matrices with the room that its likelihood needs."""
 
+from functools import cached_property
+
 import numpy as np
 
 from tailbound.data_adapters.base._arrays import Floats
@@ -11,6 +13,7 @@ from tailbound.strategies.volatility.estimation._path_kernel import (
 )
 from tailbound.strategies.volatility.estimation._sample_sums import ReturnSample
 from tailbound.strategies.volatility.simd._arrays import aligned
+from tailbound.strategies.volatility.simd._pieces import BLOCK
 
 
 class Path:
@@ -20,13 +23,16 @@ class Path:
         n, steps, _ = history.data.shape
         self.history = history
         self.assets, self.cells = extents(n)
-        self.matrices, self.news = (
-            aligned(steps, n * (n + 1) // 2),
-            aligned(steps, n * (n + 1) // 2),
-        )
+        self.matrices = aligned(steps, len(self.cells))
         self.slopes = self.matrices  # unless a model needs both at once
-        self.work, series = aligned(n + 3, n), aligned(n + 3, steps)
+        span = BLOCK if isinstance(self.assets, tuple) else 1
+        self.work, series = aligned(span * (n + 3), n), aligned(n + 3, steps)
         self.terms, self.pulls = series[:3], series[3:]
+
+    @cached_property
+    def news(self) -> Floats:
+        """For a model that keeps what moves its matrices."""
+        return aligned(*self.matrices.shape[:2])
 
     def likelihood(
         self,
@@ -35,11 +41,12 @@ class Path:
         *,
         as_correlation: bool = False,
         differentiate: bool = False,
+        pull: bool = False,
     ) -> tuple[float, float]:
         """The weighted log-likelihood of the errors under the matrices, and its slope in eta."""
         return path_likelihood(
             self.assets, self.matrices, errors, self.history.weights, eta, as_correlation,
-            differentiate, self.work, self.terms, self.slopes, self.pulls,
+            differentiate, pull, self.work, self.terms, self.slopes, self.pulls,
         )  # fmt: skip
 
     def densities(self) -> Floats:

@@ -11,7 +11,7 @@ Both keep to numba's documented extension API and the helpers in its `cgutils`.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
@@ -107,11 +107,16 @@ def _number(builder: Any, lanes: Any, lane: int) -> Any:
     return builder.fpext(builder.extract_element(lanes, ir.IntType(32)(lane)), ir.DoubleType())
 
 
-def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    vector = c.type
-    name = f"llvm.fmuladd.v{vector.count}f{32 if vector.element == _SINGLES.element else 64}"
-    kind = ir.FunctionType(vector, [vector] * 3)
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
+def _call(builder: Any, name: str, values: Sequence[Any]) -> Any:
+    """One of LLVM's own functions, on vectors of one kind."""
+    vector = values[0].type
+    name = f"llvm.{name}.v{vector.count}f{32 if vector.element == _SINGLES.element else 64}"
+    kind = ir.FunctionType(vector, [vector] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def _fused(builder: Any, *values: Any) -> Any:
+    return _call(builder, "fmuladd", values)
 
 
 def _address(context: Any, builder: Any, kind: Any, table: Any, index: Any) -> Any:
@@ -308,11 +313,9 @@ def sqrt(typing: Any, lanes: Any) -> Any:
     """The square root of each lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        root = cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{WIDTH}f64")
-        return builder.call(root, values)
+        return _call(builder, "sqrt", values)
 
-    return _lanes(_lanes), emit
+    return lanes(lanes), emit
 
 
 @intrinsic
