@@ -17,13 +17,13 @@ from tailbound.strategies.volatility.simd._lanes import (
     carried,
     grid,
     inlined,
-    log,
     scratch,
     splat,
     sqrt,
     total,
     zero_of,
 )
+from tailbound.strategies.volatility.simd._logarithm import log
 
 # The rows of `terms`.
 DISTANCE, DENSITY, _SPARE = range(3)

@@ -11,7 +11,8 @@ import numpy as np
 from tailbound.data_adapters.base._arrays import Floats
 from tailbound.data_adapters.base._compiler import kernel
 from tailbound.strategies.volatility.simd._arrays import DECAYED
-from tailbound.strategies.volatility.simd._lanes import grid, log, splat, total
+from tailbound.strategies.volatility.simd._lanes import grid, splat, total
+from tailbound.strategies.volatility.simd._logarithm import log
 
 LEAST_ETA, MOST_ETA, FIRST_ETA = 1 / 500, 1 / 2.05, 1 / 7
 

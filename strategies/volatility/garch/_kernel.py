@@ -19,11 +19,11 @@ from tailbound.strategies.volatility.simd._lanes import (
     grid,
     inlined,
     last,
-    log,
     shifted,
     total,
     zero_of,
 )
+from tailbound.strategies.volatility.simd._logarithm import log, take_logs
 from tailbound.strategies.volatility.simd._pieces import (
     BLOCK,
     notepad,
@@ -37,7 +37,7 @@ MOST_PERSISTENCE = 1 - 1e-6
 LEAST_OMEGA = 1e-8
 
 # The rows of the notes on a block. The spread is 1 + e^2 / h / (nu - 2), and the rest its inverse.
-_ERROR, _LAG, _PRECISION, _SPREAD, _REST = range(5)
+_ERROR, _LAG, _PRECISION, _VARIANCE, _SPREAD, _REST = range(6)
 
 
 @kernel(forceinline=True, _nrt=False)
@@ -121,6 +121,7 @@ def _note_rows(
         r = returns[column, top + i] * unit
         e, precision = r - mu - phi * lag, 1.0 / h
         path[0, top + i], notes[_ERROR, i], notes[_PRECISION, i] = h, e, precision
+        notes[_VARIANCE, i] = h
         if joint:
             notes[_LAG, i] = lag
         if student:
@@ -133,11 +134,14 @@ def _note_rows(
 @inlined
 def _add_values(block: Any, flags: Any, sums: Any) -> Any:
     """The sums behind the likelihood itself, and behind its derivatives in nu alone."""
-    (top, rows, w, path, notes), (_, student, even) = block, flags
+    (top, rows, w, _, notes), (_, student, even) = block, flags
     mass, log_h, misfit, shares, bends = sums
     h_product = spread_product = zero_of(w) + 1.0
+    if not even:
+        take_logs(notes, _VARIANCE, rows)
+        take_logs(notes, _SPREAD, rows if student else 0)
     for i in range(rows):
-        weight, h = w[DECAYED, top + i], path[0, top + i]
+        weight, h = w[DECAYED, top + i], notes[_VARIANCE, i]
         mass += weight
         if student:
             rest = notes[_REST, i]
@@ -153,9 +157,9 @@ def _add_values(block: Any, flags: Any, sums: Any) -> Any:
                 log_h, misfit = log_h + log(h_product), misfit + log(spread_product)
                 h_product = spread_product = zero_of(w) + 1.0
         else:
-            log_h += weight * log(h)
+            log_h += weight * h
             if student:
-                misfit += weight * log(notes[_SPREAD, i])
+                misfit += weight * notes[_SPREAD, i]
     return mass, log_h, misfit, shares, bends
 
 

@@ -7,7 +7,8 @@ from tailbound.data_adapters.base._compiler import part
 from tailbound.strategies.volatility.garch._kernel import ALPHA, ETA, MU, OMEGA
 from tailbound.strategies.volatility.garch._stretches import lane_starts
 from tailbound.strategies.volatility.simd._arrays import DECAYED
-from tailbound.strategies.volatility.simd._lanes import grid, inlined, log, total, zero_of
+from tailbound.strategies.volatility.simd._lanes import grid, inlined, total, zero_of
+from tailbound.strategies.volatility.simd._logarithm import log
 from tailbound.strategies.volatility.simd._pieces import BLOCK, notepad, piece_of, pieces
 
 _FORGOTTEN = 1e-30  # a row that beta has faded to this share is lost in rounding

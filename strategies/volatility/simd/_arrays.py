@@ -12,15 +12,8 @@ import numpy as np
 
 from tailbound.data_adapters.base._arrays import Floats
 from tailbound.data_adapters.base._compiler import kernel
-from tailbound.strategies.volatility.simd._lanes import (
-    WIDTH,
-    grid,
-    log,
-    shifted,
-    splat,
-    sqrt,
-    total,
-)
+from tailbound.strategies.volatility.simd._lanes import WIDTH, grid, shifted, splat, sqrt, total
+from tailbound.strategies.volatility.simd._logarithm import log
 
 # The two rows of a table of weights: decay^(T-t), and 1/T. Both are zero in the padding.
 DECAYED, EVEN = 0, 1

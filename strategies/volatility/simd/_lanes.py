@@ -9,13 +9,11 @@ as eight doubles. `_pieces` has narrower values, for loops that would run out of
 Both keep to numba's documented extension API and the helpers in its `cgutils`.
 """
 
-import math
 import operator
 from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -314,32 +312,5 @@ def sqrt(typing: Any, lanes: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _call(builder, "sqrt", values)
-
-    return lanes(lanes), emit
-
-
-@intrinsic
-def log(typing: Any, lanes: Any) -> Any:
-    """The logarithm of positive, normal numbers, to rounding error. NaN and infinity give NaN.
-
-    With x = 2^k m and m within a factor sqrt(2) of one, log x = k log 2 + 2 atanh((m-1) / (m+1)).
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        x, vector = values[0], lanes.vector
-        real, highest_power = (np.float32, 7) if lanes.single else (np.float64, 19)
-        form, one = np.finfo(real), _constant(1.0, vector)
-        words = ir.VectorType(ir.IntType(form.bits), vector.count)
-        root_of_half = _constant(int(real(math.sqrt(0.5)).view(f"i{form.bits // 8}")), words)
-        bits, mantissa_bits = builder.bitcast(x, words), _constant(form.nmant, words)
-        k = builder.ashr(builder.sub(bits, root_of_half), mantissa_bits)
-        m = builder.bitcast(builder.sub(bits, builder.shl(k, mantissa_bits)), vector)
-        s = builder.fdiv(builder.fsub(m, one), builder.fadd(m, one))
-        square, series = builder.fmul(s, s), _constant(2 / highest_power, vector)
-        for odd in range(highest_power - 2, 0, -2):
-            series = _fused(builder, series, square, _constant(2 / odd, vector))
-        short = builder.trunc(k, ir.VectorType(ir.IntType(32), vector.count))
-        exponent, log_2 = builder.sitofp(short, vector), _constant(math.log(2), vector)
-        return _fused(builder, s, series, _fused(builder, exponent, log_2, builder.fsub(x, x)))
 
     return lanes(lanes), emit

@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from tailbound.strategies.volatility.simd._lanes import GridType, LanesType
 
 BLOCK = 16  # steps whose values all fit in the nearest cache
-_NOTES = 5
+_NOTES = 6
 
 
 @cache
@@ -113,7 +113,7 @@ def with_piece(typing: Any, wholes: Any, parts: Any, piece: Any) -> Any:
 
 @intrinsic
 def notepad(typing: Any, like: Any) -> Any:
-    """A grid of five rows and `BLOCK` columns on the stack, with no values yet.
+    """A grid of six rows and `BLOCK` columns on the stack, with no values yet.
 
     It carries values from one short loop to the next, and has the lanes of the grid `like`.
     """
