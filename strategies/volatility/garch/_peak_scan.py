@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from tailbound.data_adapters.base._arrays import Floats
+from tailbound.data_adapters.base._compiler import part
 from tailbound.strategies.volatility.garch._kernel import ALPHA, ETA, MOST_PERSISTENCE, SHARE
 from tailbound.strategies.volatility.garch._profile import (
     FLOOR,
@@ -30,7 +31,7 @@ MOST_TOPS = _STATIONS + 1
 _PROFILE_ERROR, _SKETCH_ERROR = 0.3, 0.01
 
 
-@inner
+@part()
 def scan(point: Floats, bounds: Floats, sketch: Any, case: Any, tops: Floats, work: Floats) -> int:
     """Write the points of the peaks that may be highest to `tops`, best first, and count them.
 

@@ -32,7 +32,7 @@ _LONGEST_STEP = 0.7  # in the span
 # A likelihood that takes more, as after a freak return or a stretch of zeros, is too wild to scan.
 _MOST_STEPS, _MOST_STEPS_AT_ONE_SPAN = 30, 6
 
-inner = part()
+inner = part(_nrt=False)
 
 
 @inner

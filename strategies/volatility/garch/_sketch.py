@@ -72,7 +72,7 @@ def _tables(rows: int, *steps: int) -> list[Singles]:
     return tables
 
 
-@part()
+@part(_nrt=False)
 def fill_sketch(data: Floats, column: int, before: float, scale: float, sketch: Any) -> bool:
     """Write one column. False if its old rows are so large that they count after all."""
     steps, unit, lane, step = data.shape[1], 1 / scale, 0, 0
@@ -96,7 +96,7 @@ def fill_sketch(data: Floats, column: int, before: float, scale: float, sketch: 
     return old < 10 * _LEAST_WEIGHT * recent
 
 
-@part()
+@part(_nrt=False)
 def _squares(returns: Singles, weights: Singles) -> tuple[float, float, float]:
     """Their sum under each row of the weights, and the sum of the decayed weights."""
     r, w = grid(returns), grid(weights)
