@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from tailbound.data_adapters import InputError
 from tailbound.data_adapters.base._arrays import Floats
-from tailbound.strategies.allocation._bounds import require_feasible
 from tailbound.strategies.allocation._search import search
 from tailbound.strategies.allocation._tangency import bounded_tangency, tangency_over
 from tailbound.strategies.volatility import EllipticalForecast, Forecast
@@ -47,9 +46,13 @@ def optimal_weights(
         )
     mean, covariance = getattr(forecast, "mean", None), getattr(forecast, "covariance", None)
     if mean is None or covariance is None:
-        require_feasible(low, high)
-        evaluate = partial(_evaluate, forecast, alpha)
-        return search(evaluate, rate, low, high, always_invest=always_invest)
+        evaluate, known = (
+            partial(_evaluate, forecast, alpha),
+            getattr(forecast, "_known_means", None),
+        )
+        return search(
+            evaluate, float(rate), low, high, always_invest=always_invest, known_means=known
+        )
     excess = np.asarray(mean, dtype=float) - rate
     matrix = np.array(covariance, dtype=float, order="C")
     if excess.shape != low.shape or matrix.shape != low.shape * 2:
@@ -66,4 +69,10 @@ def _evaluate(forecast: Forecast, alpha: float, candidates: Floats) -> tuple[Flo
     else:
         answers = [(forecast.expected_return(w), forecast.quantile(w, alpha)) for w in candidates]
         means, quantiles = zip(*answers, strict=True)
-    return np.asarray(means, dtype=float), np.asarray(quantiles, dtype=float)
+    found = np.array(means, dtype=float), np.array(quantiles, dtype=float)
+    if not found[0].shape == found[1].shape == (len(candidates),):
+        raise InputError(
+            f"The forecast answered {len(candidates)} portfolios with means of the shape "
+            f"{found[0].shape} and quantiles of {found[1].shape}. Give one number for each."
+        )
+    return found

@@ -138,7 +138,7 @@ def _step(packed: Any, lift: Floats, inputs: Any, t: int, x: Any) -> None:
     _copy(packed, x, _THEN, x, _NOW)
 
 
-@kernel()
+@kernel(_nrt=False)
 def forward(
     assets: Any, packed: Any, errors: Floats, weights: Floats, lifts: Floats, vectors: Floats,
     state: Floats, path: Floats,
@@ -185,7 +185,7 @@ def forward(
                 _copy(packed, x, _NOW, h, t)
 
 
-@kernel()
+@kernel(_nrt=False)
 def backward(
     assets: Any, packed: Any, errors: Floats, path: Floats, lifts: Floats, vectors: Floats,
     state: Floats, slopes: Floats,
@@ -279,7 +279,7 @@ def unlift(
         gradient[marks[row, 0]] += slopes[marks[row, 1], marks[row, 2], marks[row, 3]]
 
 
-@kernel()
+@kernel(_nrt=False)
 def add_news_pulls(
     assets: Any, packed: Any, errors: Floats, weights: Floats, effects: Floats, lifts: Floats,
     vectors: Floats, state: Floats, pulls: Floats,

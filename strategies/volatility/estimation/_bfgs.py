@@ -143,18 +143,20 @@ def _climb(objective: Objective, start: Floats, curvature: Floats | None) -> Pea
     return Peak(point, value, gain < TOLERANCE, curvature)
 
 
-@kernel()
+@kernel(_nrt=False)
 def _learn(
     point: Floats, gradient: Floats, trial: Floats, slope: Floats, curvature: Floats, work: Floats
 ) -> None:
     """The BFGS update, damped as Powell proposed to stay positive definite. Moves to `trial`."""
     size, foreseen, seen = len(point), 0.0, 0.0
     for i in range(size):
-        change = 0.0
-        for j in range(size):
-            change += curvature[i, j] * (trial[j] - point[j])
-        work[0, i] = change
-        foreseen += change * (trial[i] - point[i])
+        work[0, i] = 0.0
+    for j in range(size):  # The curvature is symmetric, so its rows serve as columns.
+        move = trial[j] - point[j]
+        for i in range(size):
+            work[0, i] += curvature[j, i] * move
+    for i in range(size):
+        foreseen += work[0, i] * (trial[i] - point[i])
         seen += (gradient[i] - slope[i]) * (trial[i] - point[i])
     trust = 1.0 if seen >= 0.2 * foreseen else 0.8 * foreseen / (foreseen - seen)
     seen = trust * seen + (1 - trust) * foreseen
@@ -164,5 +166,6 @@ def _learn(
     if foreseen > 0:
         gained, lost = 1 / seen, 1 / foreseen
         for i in range(size):
+            old, new = work[0, i], work[1, i]
             for j in range(size):
-                curvature[i, j] += work[1, i] * work[1, j] * gained - work[0, i] * work[0, j] * lost
+                curvature[i, j] += new * work[1, j] * gained - old * work[0, j] * lost

@@ -23,10 +23,10 @@ def bounded_step(
         held_low = point[i] <= bounds[0, i] and gradient[i] <= 0
         held_high = point[i] >= bounds[1, i] and gradient[i] >= 0
         work[free, i] = 0.0 if held_low or held_high else 1.0
-    for _ in range(n):
+    for walls in range(n):
         for i in range(n):
             rest = gradient[i]
-            for j in range(n):
+            for j in range(n if walls else 0):  # At first the target is the point.
                 rest -= curvature[i, j] * (target[j] - point[j])
             pivot = curvature[i, i]
             for j in range(i):

@@ -19,7 +19,7 @@ from tailbound.strategies.volatility.estimation._returns import (
 from tailbound.strategies.volatility.estimation._sample_sums import Needs, ReturnSample
 from tailbound.strategies.volatility.model._fit import CovarianceFit
 from tailbound.strategies.volatility.model._model import CovarianceModel
-from tailbound.strategies.volatility.portfolio._forecast import Outlook, PortfolioForecast
+from tailbound.strategies.volatility.portfolio._forecast import PortfolioForecast
 from tailbound.strategies.volatility.portfolio._series import Deseasonalize, RawReturns
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class PortfolioFit:
     _latest: RawReturns
     _refitted: RawReturns | None  # the returns of the last refit, if there have been updates since
     _equal: CovarianceFit = field(init=False)
-    _known: dict[bytes, Outlook] = field(init=False, default_factory=dict)
+    _known: dict[bytes, bytes] = field(init=False, default_factory=dict)
 
     def __post_init__(self) -> None:
         weights = np.full(len(self.names), 1 / len(self.names))
@@ -125,7 +125,11 @@ class PortfolioFit:
                 f"{self.model.name} forecasts one bar, not {horizon!r}. For one portfolio, call "
                 "fit.portfolio(weights).forecast(horizon); or choose a model with a covariance."
             )
-        return PortfolioForecast(len(self.names), self._outlooks, self._known)
+        are_free = (
+            self.model._has_costly_fits and self.model.mean == "sample" and not self._refitted
+        )
+        means = self._sample_means if are_free else None
+        return PortfolioForecast(len(self.names), self._outlooks, means, self._known)
 
     @cached_property
     def _needs(self) -> Needs:
@@ -147,7 +151,14 @@ class PortfolioFit:
         fitted = ReturnSample.of(earlier, names, needs)
         return fitted, ReturnSample.of(series, names, needs, fitted, same_scale=True), scale
 
-    def _outlooks(self, directions: Floats) -> list[Outlook]:
+    def _sample_means(self, directions: Floats) -> Floats:
+        """As outlooks that have nothing else."""
+        series, scales = self._latest.series(directions)
+        outlooks = np.zeros((len(directions), 3))
+        outlooks[:, 0] = series.sum(axis=0) * (scales / len(series))
+        return outlooks
+
+    def _outlooks(self, directions: Floats) -> Floats:
         try:
             fitted, latest, scales = self._histories(directions, ("portfolio",) * len(directions))
         except InputError:
@@ -155,7 +166,7 @@ class PortfolioFit:
         if fitted is None:  # Names are slow to write, so only the refusal gets them.
             names = tuple(f"portfolio {row}" for row in directions.round(4).tolist())
             fitted, latest, scales = self._histories(directions, names)
-        outlooks, converged = self.model._outlooks(fitted, latest)
+        means, deviations, nus, converged = self.model._outlooks(fitted, latest)
         if not all(converged):
             warnings.warn(
                 f"{self.model.name}: the search did not converge for some portfolios. Their "
@@ -163,5 +174,6 @@ class PortfolioFit:
                 TailboundWarning,
                 stacklevel=2,
             )
-        pairs = zip(outlooks, scales.tolist(), strict=True)
-        return [(mean * scale, size * scale, nu) for (mean, size, nu), scale in pairs]
+        outlooks = np.empty((len(directions), 3))
+        outlooks[:, 0], outlooks[:, 1], outlooks[:, 2] = means * scales, deviations * scales, nus
+        return outlooks

@@ -1,7 +1,7 @@
 """A forecast that fits a univariate model to each portfolio that it is asked about."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +16,10 @@ from tailbound.strategies.volatility._forecast import (
     unit_shortfall,
 )
 
-# A portfolio's next mean, standard deviation and nu.
-Outlook = tuple[float, float, float | None]
+# A row for each of some directions: its next mean, standard deviation, and nu or else zero.
+Answer = Callable[[Floats], Floats]
 
+_OUTLOOK = np.dtype("V24")
 _GRID = 2.0**36  # directions are rounded to this, so that w and c w are the same portfolio
 _BATCH = 16
 
@@ -31,10 +32,11 @@ class PortfolioForecast:
     """
 
     def __init__(
-        self, assets: int, fit: Callable[[Floats], list[Outlook]], known: dict[bytes, Outlook]
+        self, assets: int, fit: Answer, means: Answer | None, known: dict[bytes, bytes]
     ) -> None:
-        self._assets, self._fit, self._known = assets, fit, known
-        known[np.zeros(assets).tobytes()] = 0.0, 0.0, None
+        self._assets, self._fit, self._means, self._known = assets, fit, means, known
+        self._key_type = np.dtype(f"V{8 * assets}")
+        known[bytes(8 * assets)] = bytes(_OUTLOOK.itemsize)
 
     def expected_return(self, weights: ArrayLike) -> float:
         """The mean of the portfolio's return."""
@@ -63,40 +65,48 @@ class PortfolioForecast:
                 f"The candidates have shape {matrix.shape}. Give a row of {self._assets} weights "
                 "for each."
             )
-        outlooks, multiples = self._outlooks(matrix)
-        if not outlooks:
-            return np.empty(0), np.empty(0)
-        means, deviations, nus = zip(*outlooks, strict=True)
+        outlooks, multiples = self._answers(matrix, self._fit)
+        means, deviations, nus = outlooks.T
         centres = multiples * means
         return centres, centres + _unit_quantiles(alpha, nus) * (np.abs(multiples) * deviations)
 
-    def _outlook(self, weights: ArrayLike) -> Outlook:
-        ((mean, deviation, nu),), multiples = self._outlooks(
-            as_weights(weights, self._assets)[None]
-        )
-        return mean * multiples.item(), deviation * abs(multiples.item()), nu
+    def _known_means(self, candidates: Floats) -> Floats | None:
+        """To rounding error, if they need no fit."""
+        if self._means is None:
+            return None
+        outlooks, multiples = self._answers(candidates, self._means, b"mean")
+        return multiples * outlooks[:, 0]
 
-    def _outlooks(self, candidates: Floats) -> tuple[list[Outlook], Floats]:
-        """Those of the candidates' directions, and how many times its direction each one is."""
+    def _outlook(self, weights: ArrayLike) -> tuple[float, float, float | None]:
+        outlooks, multiples = self._answers(as_weights(weights, self._assets)[None], self._fit)
+        ((mean, deviation, nu),), multiple = outlooks.tolist(), multiples.item()
+        return mean * multiple, deviation * abs(multiple), nu or None
+
+    def _answers(
+        self, candidates: Floats, answer: Answer, label: bytes = b""
+    ) -> tuple[Floats, Floats]:
+        """Those for the candidates' directions, and how many times its direction each one is."""
         directions, multiples = np.array(candidates, order="C"), np.empty(len(candidates))
         if not _normalize(directions, multiples):
             raise InputError("The weights hold NaN or infinity. Give a number for each asset.")
-        keys, known = directions.view(f"V{8 * self._assets}").ravel().tolist(), self._known
+        keys, known = directions.view(self._key_type).ravel().tolist(), self._known
+        keys = [key + label for key in keys] if label else keys
         new = list({key: row for row, key in enumerate(keys) if key not in known}.values())
         for start in range(0, len(new), _BATCH):
             rows = new[start : start + _BATCH]
-            for row, outlook in zip(rows, self._fit(directions[rows]), strict=True):
-                known[keys[row]] = outlook
-        return [known[key] for key in keys], multiples
+            outlooks = answer(directions[rows]).view(_OUTLOOK).ravel().tolist()
+            known.update(zip(map(keys.__getitem__, rows), outlooks, strict=True))
+        return np.frombuffer(b"".join(map(known.__getitem__, keys))).reshape(-1, 3), multiples
 
 
-def _unit_quantiles(alpha: float, nus: Sequence[float | None]) -> Floats:
-    if None in nus or len(nus) < 4:
-        return np.array([unit_quantile(alpha, nu) for nu in nus])
+def _unit_quantiles(alpha: float, nus: Floats) -> Floats | float:
+    if not any(listed := nus.tolist()):
+        return unit_quantile(alpha, None)
+    if len(listed) < 4 or not all(listed):
+        return np.array([unit_quantile(alpha, nu or None) for nu in listed])
     from scipy.special import stdtrit
 
-    degrees = np.array(nus)
-    return np.asarray(stdtrit(degrees, alpha) * np.sqrt((degrees - 2) / degrees))
+    return np.asarray(stdtrit(nus, alpha) * np.sqrt((nus - 2) / nus))
 
 
 @kernel()

@@ -3,10 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
+from tailbound.data_adapters.base._arrays import Floats
 from tailbound.strategies.volatility.averages._sample import SampleCovariance
 from tailbound.strategies.volatility.estimation._constant_matrix import first_nu, tails
 from tailbound.strategies.volatility.estimation._means import least_squares
@@ -14,8 +16,10 @@ from tailbound.strategies.volatility.estimation._sample_sums import Needs, Retur
 from tailbound.strategies.volatility.garch._garch import Garch
 from tailbound.strategies.volatility.model._model import LEAST_DECAY, CovarianceModel, Model
 from tailbound.strategies.volatility.portfolio._fit import PortfolioFit
-from tailbound.strategies.volatility.portfolio._forecast import Outlook
 from tailbound.strategies.volatility.portfolio._series import Deseasonalize, RawReturns
+
+# The next means and deviations, each nu or else zero, and which searches converged.
+_Outlooks = tuple[Floats, Floats, list[float], list[bool]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +27,7 @@ class PortfolioModel(Model):
     """A model that is fitted to each portfolio that its forecast is asked about."""
 
     seasonal_by_portfolio: ClassVar[bool] = True
+    _has_costly_fits: ClassVar[bool] = False
 
     def fit(
         self,
@@ -49,10 +54,8 @@ class PortfolioModel(Model):
         """The model of one portfolio."""
 
     @abstractmethod
-    def _outlooks(
-        self, fitted: ReturnSample, latest: ReturnSample
-    ) -> tuple[list[Outlook], list[bool]]:
-        """Estimate on `fitted` and forecast from `latest`. Also says which searches converged."""
+    def _outlooks(self, fitted: ReturnSample, latest: ReturnSample) -> _Outlooks:
+        """Estimate on `fitted` and forecast from `latest`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,16 +71,14 @@ class PortfolioSample(PortfolioModel):
     def _univariate(self) -> CovarianceModel:
         return SampleCovariance(mean=self.mean, distribution=self.distribution, decay=self.decay)
 
-    def _outlooks(
-        self, fitted: ReturnSample, latest: ReturnSample
-    ) -> tuple[list[Outlook], list[bool]]:
+    def _outlooks(self, fitted: ReturnSample, latest: ReturnSample) -> _Outlooks:
         intercept, slope, variances = least_squares(fitted, self.mean)
         deviations, nus = np.sqrt(variances[0]), [first_nu(self.distribution, None)] * len(slope)
         if nus[0]:
             squares = replace(fitted, scale=deviations).errors(intercept, slope) ** 2
             nus = [tails(row[None], fitted, 1, nus[0], search=True)[0] for row in squares]
         means = intercept + slope * latest.last
-        return list(zip(means.tolist(), deviations.tolist(), nus, strict=True)), [True] * len(nus)
+        return means, deviations, [nu or 0.0 for nu in nus], [True] * len(nus)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,23 +88,26 @@ class PortfolioGarch(PortfolioModel):
     margins: str = "garch"
 
     name: ClassVar[str] = "portfolio-garch"
+    _has_costly_fits: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._univariate()
 
     def _univariate(self) -> Garch:
+        return self._garch
+
+    @cached_property
+    def _garch(self) -> Garch:
         return Garch(
             mean=self.mean, distribution=self.distribution, decay=self.decay, margins=self.margins
         )
 
-    def _outlooks(
-        self, fitted: ReturnSample, latest: ReturnSample
-    ) -> tuple[list[Outlook], list[bool]]:
+    def _outlooks(self, fitted: ReturnSample, latest: ReturnSample) -> _Outlooks:
         margins = self._univariate()._margins(fitted, None)
         if latest is not fitted:
             margins = margins.filtered(latest)
         means = margins.intercept + margins.slope * latest.last
         deviations = np.sqrt(margins.ahead(1)[0]) * latest.scale
-        nus = map(margins.nu, range(len(means)))
-        return list(zip(means.tolist(), deviations.tolist(), nus, strict=True)), margins.converged
+        nus = [margins.nu(i) or 0.0 for i in range(len(means))]
+        return means, deviations, nus, margins.converged

@@ -94,7 +94,7 @@ class _ReplayedFit(_TapedFit):
 class _PooledFit(_TapedFit):
     """A portfolio model fits whatever it is asked about, so cells pool their answers."""
 
-    _pool: dict[bytes, Any] | None = None
+    _pool: dict[bytes, bytes] | None = None
     _counted = _trail = 0
 
     def _advance(self, ctx: Context, bar: int) -> None:
