@@ -119,7 +119,8 @@ def path_likelihood(
             for t in range(top, stop):
                 _factor_row(n, i, h, e, t, as_correlation, notes, (t - top) * (n + 3), out)
         for t in range(top, stop if differentiate else top):
-            _copy_factor(assets, notes, (t - top) * (n + 3), f)
+            if span > 1:  # or else f is the notes
+                _copy_factor(assets, notes, (t - top) * (n + 3), f)
             row = w[DECAYED, t], out[DISTANCE, t]
             _differentiate(assets, h, t, row, eta, as_correlation, f, outputs)
     constant, constant_slope, _ = log_constant(eta, float(n))
