@@ -46,9 +46,8 @@ def search(
     likelihood, pairs of assets are traded instead. `known_means` may give means that need no fit.
     """
     low, high, width, grid = _region(lower.tobytes(), upper.tobytes())
-    candidates = np.vstack(
-        [*_guesses(evaluate, rate, low, high), grid] if width > 1e-12 else [grid]
-    )
+    guesses = _guesses(evaluate, rate, low, high) if width > 1e-12 else []
+    candidates = np.vstack([*guesses, grid])
     scores = np.empty(0)
     if known_means and (means := known_means(candidates)) is not None:
         hopeful = candidates[means > rate]
@@ -57,7 +56,8 @@ def search(
         candidates = hopeful
     else:
         scores = scores_of(*evaluate(candidates), rate)
-    if (best := scores.item(place := int(scores.argmax()))) == -inf:
+    place, best = scores.argmax(), float(scores.max())
+    if best == -inf:
         raise InputError(
             "The forecast has no finite mean and quantile for any portfolio. Check the returns "
             "that the model was given."
@@ -191,7 +191,7 @@ def _singles_and_pairs(n: int) -> Floats:
 @lru_cache(maxsize=256)
 def _inverse(corners: bytes, n: int) -> Floats:
     """The lattice's simplices recur from bar to bar."""
-    return np.linalg.inv(np.frombuffer(corners).reshape(n, n))
+    return np.asarray(np.linalg.inv(np.frombuffer(corners).reshape(n, n)), dtype=np.float64)
 
 
 def _without_noise(form: Floats) -> Floats:

@@ -158,8 +158,8 @@ def trusted_forecast(
     names: tuple[str, ...] = (),
 ) -> EllipticalForecast:
     """A forecast without checks or copies, of sound arrays that nothing will change."""
-    mean.setflags(False)  # `write`, which takes twice as long as a keyword
-    covariance.setflags(False)
+    mean.setflags(write=False)
+    covariance.setflags(write=False)
     forecast = object.__new__(EllipticalForecast)
     fields = {"mean": mean, "covariance": covariance, "nu": nu, "_names": names}
     object.__setattr__(forecast, "__dict__", fields)

@@ -186,13 +186,8 @@ def _differentiate(
     assets: Any, h: Any, t: int, row: Any, eta: float, as_correlation: bool, f: Any, outputs: Any
 ) -> None:
     """One row's derivatives, from its factor, its weight and its squared distance."""
-    (weight, distance), (d, pulls, pull), n, nu, zero = (
-        row,
-        outputs,
-        len(assets),
-        1 / eta,
-        zero_of(h),
-    )
+    (weight, distance), (d, pulls, pull) = row, outputs
+    n, nu, zero = len(assets), 1 / eta, zero_of(h)
     given, whitened, solved = n, n + 1, n + 2  # rows of f: e, L^-1 e and H^-1 e
     damping = (nu + n) / (nu - 2 + distance) if eta > 0 else zero + 1.0
     # Above the diagonal, f gets the transpose of L^-1.

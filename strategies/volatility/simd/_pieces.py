@@ -4,11 +4,11 @@ Without AVX-512 a value takes two registers or more. Lanes are independent insid
 such a loop runs once for each of `pieces()`, on `piece_of` each grid and starting value.
 """
 
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import config, types
+from numba import config, typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -38,13 +38,13 @@ def pieces(typing: Any) -> Any:
 @intrinsic
 def pieces_for(typing: Any, extent: Any) -> Any:
     """The pieces' numbers if `extent` is a tuple, whose loops are unrolled. Else just None."""
-    if not isinstance(extent, types.UniTuple):
-        kind = types.UniTuple(types.none, 1)
-        return kind(extent), lambda context, *_: context.get_constant_null(kind)
-    kind, numbers = types.UniTuple(types.intp, _count()), tuple(range(_count()))
-    return kind(extent), lambda context, builder, *_: context.get_constant_generic(
-        builder, kind, numbers
-    )
+    numbers = tuple(range(_count())) if isinstance(extent, types.UniTuple) else (None,)
+    kind = typeof(numbers)
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        return context.get_constant_generic(builder, kind, numbers)
+
+    return kind(extent), emit
 
 
 @intrinsic
@@ -95,9 +95,8 @@ def with_piece(typing: Any, wholes: Any, parts: Any, piece: Any) -> Any:
         count, width = wholes.dtype.vector.count, parts.dtype.vector.count
         mask = ir.VectorType(ir.IntType(32), count)
         is_first, found = cgutils.is_null(builder, values[2]), []
-        for whole, part in zip(
-            *map(partial(cgutils.unpack_tuple, builder), values[:2]), strict=True
-        ):
+        old, new = (cgutils.unpack_tuple(builder, value) for value in values[:2])
+        for whole, part in zip(old, new, strict=True):
             spread = builder.shuffle_vector(part, part, mask([at % width for at in range(count)]))
             first, last = (
                 builder.shuffle_vector(
@@ -119,10 +118,8 @@ def notepad(typing: Any, like: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = like.lanes.vector
-        cells = cgutils.alloca_once(
-            builder, ir.ArrayType(vector, _NOTES * BLOCK * like.lanes.pieces)
-        )
+        vector, count = like.lanes.vector, _NOTES * BLOCK * like.lanes.pieces
+        cells = cgutils.alloca_once(builder, ir.ArrayType(vector, count))
         table = cgutils.create_struct_proxy(like)(context, builder)
         table.data = builder.bitcast(cells, vector.as_pointer())
         table.columns = context.get_constant(types.intp, BLOCK)

@@ -1,3 +1,7 @@
+from datetime import timedelta
+
+import numpy as np
+
 from tailbound.engine.clock._clock import (
     DECISION,
     MARGIN,
@@ -10,6 +14,7 @@ from tailbound.engine.clock._clock import (
     Clock,
     is_in_on_bar,
 )
+from tailbound.engine.clock._times import NEW_YORK, to_datetime, trading_date
 
 
 def test_events_run_by_time_phase_subject_row_and_step():
@@ -42,3 +47,11 @@ def test_an_event_that_follows_a_decision_is_not_the_decision():
     assert is_in_on_bar(decision)
     assert not is_in_on_bar((5, TIMER, 3, 0))
     assert seen == [False]
+
+
+def test_a_trading_day_ends_at_five_in_new_york_whatever_the_year():
+    times = np.random.default_rng(0).integers(-(2**61), 2**62, 2000) // 3600_000_000_000
+    for hour in times.tolist():
+        for time in hour * 3600_000_000_000, hour * 3600_000_000_000 + 1000:
+            local = to_datetime(time).astimezone(NEW_YORK).replace(tzinfo=None)
+            assert trading_date(time) == (local + timedelta(hours=7, microseconds=-1)).date()

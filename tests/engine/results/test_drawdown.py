@@ -66,6 +66,15 @@ def test_several_symbols_are_taken_at_their_worst_together_and_the_certain_part_
     assert "It was at least 4.000%" in str(result.summary())
 
 
+def test_prices_that_move_while_nothing_is_held_count_only_as_the_next_entry():
+    before, two = [*[FLAT] * 3, (1, 3, 0.2, 1.5), (1.5, 2, 1.5, 2)], (2, 2, 2, 2)
+    euro = candles(*before, (2, 2, 1.9, 2), two, symbol="EURUSD")
+    quotes = read_quotes([euro, candles(*before, two, two, symbol="GBPUSD")])
+    result = replay(quotes, *map(rebalance, ([1.0, 1.0], [0.0, 0.0], [1.0, 1.0])), every="2h")
+    assert result.fills["price"].to_list() == [1, 1, 1, 1, 2, 2]
+    assert falls(result) == pytest.approx((0.05, 0.05))
+
+
 def test_the_hedge_of_an_option_is_not_taken_for_a_position():
     def protected(ctx):
         ctx.order("EURUSD", 1e6)

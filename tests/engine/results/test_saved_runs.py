@@ -195,3 +195,16 @@ def test_saving_spares_other_peoples_files_and_a_failure_spares_a_finished_run(t
         Backtest(BARS, EqualWeight(leverage=np.nan)).run(out=tmp_path, force=True)
     assert not failure.value.partial_result.finished
     assert_same(Result.load(tmp_path), finished)
+
+
+def test_a_fits_parameters_are_json_that_reads_back_to_the_bit():
+    numbers = [1e-5, -3.0, 5e-324, 1.7976931348623157e308, 0.1 + 0.2, np.float32(0.1), 7]
+    fits = [dict(zip('%s"é\\ab', numbers, strict=True)), {}, {"a": np.nan, 2: -np.inf}]
+
+    class Records(Strategy):
+        def on_start(self, ctx):
+            for parameters in fits:
+                ctx.record_fit("mine", parameters)
+
+    written = Backtest(BARS, Records()).run().fits["parameters"]
+    assert list(map(json.loads, written)) == [fits[0], {}, {"a": None, "2": None}]
