@@ -142,9 +142,10 @@ class VarLimited(Strategy, ABC):
         """Rebalance to `target`, or to less if whole lots would lift its VaR past `limit`."""
         while True:
             ctx.rebalance(target)
-            if ctx._state.broker.projection.promised() == np.asarray(target).tolist():
-                return  # as it mostly is, without lots
-            rounded = np.asarray(ctx.target)
+            reached = ctx.target.tolist()
+            if reached == np.asarray(target).tolist():  # as it mostly is, without lots
+                return
+            rounded = np.array(reached)
             if np.abs(rounded - target).max() < 1e-10 or not rounded.any():
                 return
             var = -(forecast.quantile(rounded, self.alpha) + ctx.rates.on_portfolio(rounded))

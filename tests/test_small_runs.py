@@ -14,8 +14,9 @@ from tailbound.data_adapters.base import _compiler
 from tailbound.engine import Backtest, Strategy
 from tailbound.engine.results import library_versions
 from tailbound.strategies import VarConstrained
+from tailbound.strategies.allocation import optimal_weights
 from tailbound.strategies.examples import AtrBracket, Crossover, HedgedGrid, TwoFrameRsi
-from tailbound.strategies.volatility import Ccc
+from tailbound.strategies.volatility import Ccc, EllipticalForecast
 
 
 class Trailing(Strategy):
@@ -49,6 +50,8 @@ def test_each_kernel_gives_the_same_bits_as_plain_python():
                 Backtest(quotes, strategy, every="30m", **settings).run().summary()
         Backtest(one, HedgedGrid(), history_days=1, hedging=True).run().summary()
         Backtest(several, VarConstrained(), history_days=4).run()
+        losing = EllipticalForecast([-1.0, -2.0], np.eye(2))
+        optimal_weights(losing, alpha=0.05, rate=0, lower=[0, 0], upper=[1, 1], always_invest=True)
         Ccc().fit(np.random.default_rng(0).standard_normal((300, 2)))
     assert {kernel.__name__ for kernel in plain_kernels() - set(calls)} == set()
 

@@ -109,16 +109,16 @@ class Rebalancer:
                     broker.note("stale", f"{name} has no fresh quote and was not rebalanced")
                 continue
             target, held_now = scale * weights[asset] * wealth / price, position[inverted]
-            if is_shared := asset in self._in_several_symbols:
+            if asset in self._in_several_symbols:
                 target -= self._account.holdings(positions)[asset] - held_now
             order = self._order(symbol, inverted, position, target)
             if order.amount and (abs(target - held_now) * price > _DUST * wealth or not target):
                 broker.submit(order)
-                if is_shared or self._has_lots:
-                    mid = latest.mid(symbol)
-                    positions[symbol] = position.after(order.amount, mid, in_quote=order.in_quote)[
-                        0
-                    ]
+                if self._in_several_symbols or self._has_lots:
+                    after, _ = position.after(
+                        order.amount, latest.mid(symbol), in_quote=order.in_quote
+                    )
+                    positions[symbol] = after
             elif order.amount:
                 is_reached = False
         if is_reached:

@@ -128,7 +128,8 @@ class Context:
     @property
     def target(self) -> ByAsset:
         """The weights once the market orders have filled, after the leverage cap and lots."""
-        return by_asset(self._state.exposure.target()[1], self.assets)
+        weights = self._state.broker.projection.promised() or self._state.exposure.target()[1]
+        return by_asset(weights, self.assets)
 
     @property
     def max_leverage(self) -> float:

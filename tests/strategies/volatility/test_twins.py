@@ -16,7 +16,7 @@ from tailbound.strategies.volatility.estimation._standard_errors import row_weig
 from tailbound.strategies.volatility.garch import _kernel, _margins, _plain_kernel
 from tailbound.strategies.volatility.garch._scores import garch_scores
 from tailbound.strategies.volatility.garch._sketch import fill_sketch, sketch_for
-from tailbound.strategies.volatility.simd import _lanes
+from tailbound.strategies.volatility.simd import _lanes, _logarithm
 
 SETTINGS = [
     {"mean": "zero", "distribution": "normal", "decay": 1.0},
@@ -231,11 +231,15 @@ def test_vector_logarithm_is_right_to_rounding_error():
     def logarithms(values):
         table = _lanes.grid(values)
         for row in range(len(values)):
-            table[row, 0] = _lanes.log(table[row, 0])
+            table[row, 0] = _logarithm.log(table[row, 0])
 
     values = np.concatenate([np.geomspace(1e-300, 1e300, 3998), np.linspace(0.5, 2, 4000)])
     found = np.append(values, [np.inf, np.nan]).reshape(-1, 1, _lanes.WIDTH)
+    together = found.reshape(1, -1, _lanes.WIDTH).copy()
     logarithms(found)
+    numba.njit(lambda table: _logarithm.take_logs(_lanes.grid(table), 0, 999))(together)
+    np.testing.assert_array_equal(together[0, :999], found[:999, 0])
+    np.testing.assert_array_equal(together[0, 999, :6], values[-6:])
     np.testing.assert_allclose(found.ravel()[:-2], np.log(values), rtol=1e-15)
     assert np.isnan(found.ravel()[-2:]).all()
 
