@@ -2,15 +2,13 @@
 
 from bisect import bisect_right
 
-import numpy as np
-
 from tailbound.data_adapters.base._compiler import kernel
 from tailbound.engine._arrays import Floats
 from tailbound.engine.calendar._calendar import OpenHours
 from tailbound.engine.market._tape import Chunk
 
 # Work done ahead is lost whenever orders change, so a scan goes no further than this.
-_WINDOW, _BLOCK = 4096, 64
+_WINDOW = 4096
 
 
 # The bids and then the asks at or below and at or above which to stop, and the tightest trailing
@@ -84,15 +82,11 @@ def _first_touch(
 def _first_outside(
     a: Floats, b: Floats, c: Floats, d: Floats, start: int, stop: int, low: float, high: float
 ) -> int:
-    """The first row at which one of four prices is at or beyond an edge."""
-    for block in range(start, stop, _BLOCK):
-        end, is_outside = min(block + _BLOCK, stop), False
-        for row in range(np.uintp(block), np.uintp(end)):  # without a branch, so as vectors
-            is_outside |= (a[row] <= low) | (b[row] <= low) | (c[row] <= low) | (d[row] <= low)
-            is_outside |= (a[row] >= high) | (b[row] >= high) | (c[row] >= high) | (d[row] >= high)
-        for at in range(block, end if is_outside else block):
-            if min(a[at], b[at], c[at], d[at]) <= low or max(a[at], b[at], c[at], d[at]) >= high:
-                return at
+    """The first row at which one of four prices is not between the edges."""
+    for row in range(start, stop):
+        p, q, r, s = a[row], b[row], c[row], d[row]
+        if not (low < p < high and low < q < high and low < r < high and low < s < high):
+            return row
     return stop
 
 

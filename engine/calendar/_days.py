@@ -61,9 +61,7 @@ def choose_period(
             hours = np.array([(day.opens, day.closes) for day in days])
             moved = align(hours, series, every, notes, session=settings.session is not None)
             if moved is not hours:
-                days = [
-                    Day(one.date, *both) for one, both in zip(days, moved.tolist(), strict=True)
-                ]
+                days = list(map(Day, [day.date for day in days], *moved.T.tolist()))
         days = [day for day in days if day.closes > first and day.opens < horizon]
         days_per_year = _days_per_year(last_date, settings)
     if not days:

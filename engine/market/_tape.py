@@ -17,7 +17,7 @@ from tailbound.engine.terms._costs import Costs
 CHUNK_ROWS = 65_536  # Larger ones prepare prices that a run never reads, in memory that is new.
 _NEAR = 1023  # rows ahead, where the clock's next stop mostly is
 
-_BYTES_A_ROW = 200  # of a chunk, once all its prices are prepared
+_BYTES_A_ROW = 230  # of a chunk, once all its prices are prepared
 
 _MID_ABOVE_QUOTE = {"bid": 0.5, "mid": 0.0, "ask": -0.5}  # in spreads
 

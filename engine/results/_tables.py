@@ -108,11 +108,10 @@ def _fits(fits: Sequence[Estimation]) -> pl.DataFrame:
 
 
 @lru_cache(maxsize=64)
-def _json_template(names: tuple[str, ...]) -> str:
+def _json_template(names: tuple[Any, ...]) -> str:
     """A model's fits all have the same names, which take as long to write as the numbers."""
-    return (
-        "{" + ", ".join(f"{json.dumps(str(name)).replace('%', '%%')}: %s" for name in names) + "}"
-    )
+    keys = (json.dumps(str(name)).replace("%", "%%") for name in names)
+    return "{" + ", ".join(f"{key}: %s" for key in keys) + "}"
 
 
 def _wealth(

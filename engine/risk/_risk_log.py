@@ -29,6 +29,8 @@ from tailbound.engine.risk._limits import refuse_unknown_monitor
 from tailbound.engine.risk._monitor import STRATEGY, Monitor, check_alphas
 from tailbound.engine.risk._stated_limits import Limit, checked_limit
 
+_TAILS = "_elliptical_tails"  # the method by which a shipped forecast serves all levels at once
+
 
 class Level(NamedTuple):
     """Losses in money. `es` and `var_short` are NaN where they are not forecast."""
@@ -211,7 +213,7 @@ class RiskLog:
         interest, short_interest = self._market.rates(bar)._on_both_sides(weights)
         shared = None  # monitors of one model have the same forecast
         for name, forecast in forecasts.items():
-            if forecast is not shared and (tails := getattr(type(forecast), "_tails", None)):
+            if forecast is not shared and (tails := getattr(type(forecast), _TAILS, None)):
                 shared, (mean, volatility, unit_tail, nu) = forecast, tails(forecast, weights)
             for alpha in self.monitors[name].alphas:
                 if forecast is shared:
@@ -222,10 +224,8 @@ class RiskLog:
                     checked = known if known and known.name == name else None
                     long, short, below = _tail(forecast, weights, alpha, checked)
                 var, es = -wealth * (long + interest), -wealth * (below + interest)
-                level = tuple.__new__(
-                    Level, (name, alpha, var, es, -wealth * (short + short_interest))
-                )
-                levels.append(level if isfinite(var) else _finite(level))
+                level = name, alpha, var, es, -wealth * (short + short_interest)
+                levels.append(_finite(tuple.__new__(Level, level)))
         row = bar, wealth, weights, interest, short_interest, levels, None
         self.bars.append(tuple.__new__(BarAtRisk, row))
 

@@ -34,25 +34,19 @@ def optimal_weights(
             f"alpha is {alpha}. It is the probability of a loss beyond the VaR, between 0 and "
             "0.5: a 95% VaR has alpha 0.05."
         )
-    low, high = np.array(lower, dtype=float), np.array(upper, dtype=float)
+    low, high, rate = np.array(lower, dtype=float), np.array(upper, dtype=float), float(rate)
     if low.ndim != 1 or low.shape != high.shape or not len(low):
         raise InputError(
             f"lower and upper have the shapes {low.shape} and {high.shape}. Give each one bound "
             "per asset, as weight_bounds does."
         )
     if type(forecast) is EllipticalForecast and len(forecast.mean) == len(low):
-        return tangency_over(
-            float(rate), forecast.mean, forecast.covariance, low, high, always_invest
-        )
+        return tangency_over(rate, forecast.mean, forecast.covariance, low, high, always_invest)
     mean, covariance = getattr(forecast, "mean", None), getattr(forecast, "covariance", None)
     if mean is None or covariance is None:
-        evaluate, known = (
-            partial(_evaluate, forecast, alpha),
-            getattr(forecast, "_known_means", None),
-        )
-        return search(
-            evaluate, float(rate), low, high, always_invest=always_invest, known_means=known
-        )
+        evaluate = partial(_evaluate, forecast, alpha)
+        free = getattr(forecast, "_means_without_fits", None)
+        return search(evaluate, rate, low, high, always_invest=always_invest, known_means=free)
     excess = np.asarray(mean, dtype=float) - rate
     matrix = np.array(covariance, dtype=float, order="C")
     if excess.shape != low.shape or matrix.shape != low.shape * 2:

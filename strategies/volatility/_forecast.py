@@ -67,7 +67,7 @@ class EllipticalForecast:
 
     def __init_subclass__(cls) -> None:
         """A subclass may have other quantiles."""
-        cls._tails = None  # type: ignore[assignment]
+        cls._elliptical_tails = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         mean = np.array(self.mean, dtype=float, ndmin=1)
@@ -118,7 +118,7 @@ class EllipticalForecast:
         mean, volatility = self._moments(weights)
         return mean + z * volatility
 
-    def _tails(self, weights: NDArray[np.float64]) -> tuple[float, float, Any, float | None]:
+    def _elliptical_tails(self, weights: Floats) -> tuple[float, float, Any, float | None]:
         """The mean and volatility, `unit_tail`, and the nu to call it with."""
         return *self._moments(weights), unit_tail, self.nu
 

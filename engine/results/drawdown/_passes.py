@@ -51,9 +51,8 @@ def walk_through(
             _cross_ranges(walk, routes, fills, time, sees)
         if sees:
             see(walk, wealth_of(walk), time)
-        _pass_while_flat(
-            walk, routes, quotes, min(fill_time(walk, fills), marks.time[walk.progress[NEXT_MARK]])
-        )
+        until = min(fill_time(walk, fills), marks.time[walk.progress[NEXT_MARK]])
+        _pass_while_flat(walk, routes, quotes, until)
         # Of ticks that share a stamp, a fill belongs to the first that has its price.
         while fill_time(walk, fills) == time and _is_at_the_quote(walk, fills):
             book_next(walk, fills)

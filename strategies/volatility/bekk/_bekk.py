@@ -9,7 +9,7 @@ import numpy as np
 
 from tailbound.data_adapters.base._arrays import Floats
 from tailbound.strategies.volatility._forecast import unit_quantile
-from tailbound.strategies.volatility.bekk._kernel import FLOOR
+from tailbound.strategies.volatility.bekk._lifts import FLOOR
 from tailbound.strategies.volatility.bekk._likelihood import (
     BekkLikelihood,
     ParameterPlaces,

@@ -11,9 +11,8 @@ from tailbound.strategies.volatility.bekk._kernel import (
     add_news_pulls,
     backward,
     forward,
-    prepare,
-    unlift,
 )
+from tailbound.strategies.volatility.bekk._lifts import prepare, unlift
 from tailbound.strategies.volatility.estimation._means import MOST_SLOPE
 from tailbound.strategies.volatility.estimation._path_kernel import triangle
 from tailbound.strategies.volatility.estimation._paths import Path

@@ -125,10 +125,8 @@ class PortfolioFit:
                 f"{self.model.name} forecasts one bar, not {horizon!r}. For one portfolio, call "
                 "fit.portfolio(weights).forecast(horizon); or choose a model with a covariance."
             )
-        are_free = (
-            self.model._has_costly_fits and self.model.mean == "sample" and not self._refitted
-        )
-        means = self._sample_means if are_free else None
+        is_sample_mean = self.model.mean == "sample" and self._refitted is None
+        means = self._sample_means if is_sample_mean and self.model._has_costly_fits else None
         return PortfolioForecast(len(self.names), self._outlooks, means, self._known)
 
     @cached_property

@@ -70,8 +70,8 @@ class PortfolioForecast:
         centres = multiples * means
         return centres, centres + _unit_quantiles(alpha, nus) * (np.abs(multiples) * deviations)
 
-    def _known_means(self, candidates: Floats) -> Floats | None:
-        """To rounding error, if they need no fit."""
+    def _means_without_fits(self, candidates: Floats) -> Floats | None:
+        """To rounding error, or None if this model's means need fits."""
         if self._means is None:
             return None
         outlooks, multiples = self._answers(candidates, self._means, b"mean")
