@@ -43,6 +43,7 @@ class LatestPrices:
         self._start_mark = market.calendar.start_mark
         self._legs, self._priced_bar = market.universe.legs, -1
         self._prices: list[float] = []
+        self._tradable: tuple[Moment | None, list[bool]] = None, []
         self._priced_leg: tuple[Moment | None, int, float] = None, CASH, 1.0
 
     def tape(self, symbol: int) -> Tape:
@@ -165,8 +166,12 @@ class LatestPrices:
 
     def tradable(self) -> list[bool]:
         """`is_tradable` of each asset."""
+        now = self._clock.now
+        if now is self._tradable[0]:  # A decision asks twice.
+            return self._tradable[1].copy()
         if not self._market.calendar.dated and (mark := self._mark()) is not None:
-            return self._market.fresh_assets[:, mark].tolist()
+            self._tradable = now, self._market.fresh_assets[:, mark].tolist()
+            return self._tradable[1].copy()
         return [self.is_tradable(asset) for asset in range(len(self._market.universe.assets))]
 
     def _mark(self) -> int | None:

@@ -126,7 +126,8 @@ class EllipticalForecast:
         """The mean and volatility. A subclass, or anything amiss, takes the longer way."""
         vector = as_weights(weights, len(self.mean), self._names)
         if type(self) is EllipticalForecast:
-            mean, variance = portfolio_moments(self.mean, self.covariance, vector.copy())
+            own = vector if vector.base is None else vector.copy()  # a view may have any layout
+            mean, variance = portfolio_moments(self.mean, self.covariance, own)
             if 0 <= variance < math.inf:
                 return mean, math.sqrt(variance)
         return self.expected_return(vector), self.volatility(vector)
