@@ -16,6 +16,7 @@ from tailbound.strategies.volatility.correlation._ccc import Ccc, estimate_from
 from tailbound.strategies.volatility.correlation._ccc_chain_kernel import add_rows, correlate
 from tailbound.strategies.volatility.estimation._estimate import lead_for, restart_age
 from tailbound.strategies.volatility.estimation._sample_sums import ReturnSample
+from tailbound.strategies.volatility.estimation._student import fit_tails
 from tailbound.strategies.volatility.garch._margins import (
     HELD,
     NO_STARTS,
@@ -171,19 +172,22 @@ class CccChain:
             0, n, points, limits, starts, True, lead_for(rows), data, before, scale, weights,
             variances, tables.outcomes, None, None,
         )  # fmt: skip
-        figures = np.empty((2 * n + 1, n))
-        eta, loglik = correlate(
+        correlation, figures = self._correlation.copy(), np.empty((n + 1, n))
+        determinants = correlate(
             rows, data, weights, scale, points, variances, tables.outcomes, search,
-            self._correlation, 1 / self._nu if self._nu else 0.0, tables.distances, figures,
-            mean != "zero", self._parameters,
+            correlation, tables.distances, figures, mean != "zero", self._parameters,
         )  # fmt: skip
-        if isnan(loglik):
+        if isnan(determinants):
             return False
+        figures.setflags(write=False)
+        eta = 1 / self._nu if self._nu else 0.0
+        eta, loglik = fit_tails(tables.distances, weights, float(n), eta, search)
         self._returns, self._rows, self._whole = returns, rows, None
-        self._points, self._age, self._correlation = points, age, figures[n + 1 :]
-        self._figures, self.loglik = figures, loglik
+        self._points, self._age, self._correlation = points, age, correlation
+        self._figures, self.loglik = figures, loglik + determinants
         self.converged, self.notes = True, ()
         if search:
             self._nu = 1 / eta if eta else None
+            self._parameters[-1] = self._nu or 0.0
             self.params = dict(zip(self._labels, self._parameters.tolist()))  # noqa: B905
         return True

@@ -8,7 +8,6 @@ from tailbound.data_adapters.base._arrays import Floats
 from tailbound.data_adapters.base._compiler import kernel
 from tailbound.strategies.volatility._matrices import raise_diagonal
 from tailbound.strategies.volatility.estimation._margins import COLLAPSED
-from tailbound.strategies.volatility.estimation._student import fit_tails
 from tailbound.strategies.volatility.garch._kernel import ALPHA, MOST_PERSISTENCE, MU, OMEGA, SHARE
 from tailbound.strategies.volatility.simd._arrays import (
     DECAYED,
@@ -73,26 +72,24 @@ def correlate(
     variances: Floats,
     outcomes: Floats,
     search: bool,
-    last_correlation: Floats,
-    eta: float,
+    correlation: Floats,
     distances: Floats,
     figures: Floats,
     has_mean: bool,
     parameters: Floats,
-) -> tuple[float, float]:
-    """eta and the log-likelihood, which is NaN if a margin failed or collapsed or R is singular.
+) -> float:
+    """The log-likelihood's determinants, or NaN if a margin failed or collapsed or R is singular.
 
-    Without `search`, eta and R stay as given. `figures` gets the next covariance, a row of the
-    means and R. `parameters` gets a whole fit's, in their order and in the input's units, with nu
-    in the last place. The `variances` are used up, and `distances` is scratch.
+    It writes the rows' `distances`, and with `search` the `correlation`. `figures` gets the next
+    covariance and then a row of the means, and `parameters` a whole fit's, in their order and in
+    the input's units. The `variances` are used up.
     """
-    correlation = figures[len(data) + 1 :]
     n, steps, z = len(data), data.shape[1], variances
     returns, h, sizes = grid(data), grid(variances), np.empty(n)
     lane, step = rows // steps, rows % steps
     for i in range(n):
         if (search and not outcomes[i, 1]) or not variances[i, step, lane] >= COLLAPSED:
-            return eta, math.nan
+            return math.nan
         mu, unit, sizes[i] = points[i, MU], 1 / scale[i], math.sqrt(variances[i, step, lane])
         for t in range(steps):
             h[i, t] = (returns[i, t] * unit - mu) / sqrt(h[i, t])
@@ -105,8 +102,9 @@ def correlate(
     at, pair = 0, n * (3 + has_mean)
     for i in range(n):
         for j in range(n):
-            roots = math.sqrt(moments[i, i]) * math.sqrt(moments[j, j])
-            correlation[i, j] = moments[i, j] / roots if search else last_correlation[i, j]
+            if search:
+                roots = math.sqrt(moments[i, i]) * math.sqrt(moments[j, j])
+                correlation[i, j] = moments[i, j] / roots
             figures[i, j] = correlation[i, j] * (sizes[i] * sizes[j]) * (scale[i] * scale[j])
             if j > i:
                 parameters[pair], pair = correlation[i, j], pair + 1
@@ -117,8 +115,5 @@ def correlate(
         parameters[at + 2] = points[i, SHARE] * (MOST_PERSISTENCE - points[i, ALPHA])
         at += 3
     if cholesky(correlation, moments) >= 0:
-        return eta, math.nan
-    determinants = loglik - rows * fill_distances(z, moments, z, distances) / 2
-    eta, loglik = fit_tails(distances, weights, float(n), eta, search)
-    parameters[-1] = 1 / eta
-    return eta, loglik + determinants
+        return math.nan
+    return loglik - rows * fill_distances(z, moments, z, distances) / 2
