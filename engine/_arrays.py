@@ -2,23 +2,17 @@
 
 from collections.abc import Iterator
 from functools import cache, lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from tailbound.data_adapters import InputError
+from tailbound.data_adapters.base._arrays import Array
 from tailbound.data_adapters.base._arrays import Flags as Flags
 from tailbound.data_adapters.base._arrays import Floats as Floats
 from tailbound.data_adapters.base._arrays import Integers as Integers
+from tailbound.data_adapters.base._arrays import read_only as read_only
 from tailbound.data_adapters.base._errors import suggestion
-
-Array = TypeVar("Array", bound=np.ndarray)
-
-
-def read_only(array: Array) -> Array:
-    view = array.view()
-    view.setflags(write=False)
-    return view
 
 
 def picked(array: Array, rows: Integers) -> Array:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from tailbound.data_adapters import InputError
-from tailbound.data_adapters.base._arrays import Floats
-from tailbound.engine._arrays import read_only
+from tailbound.data_adapters.base._arrays import Floats, read_only
 from tailbound.strategies.allocation import _tangency_kernel as solver
 from tailbound.strategies.allocation._bounds import require_feasible
 from tailbound.strategies.allocation._vertices import best_vertex
