@@ -66,6 +66,15 @@ def require_feasible(lower: Floats, upper: Floats) -> None:
         )
 
 
+def highest_mean(means: Floats, lower: Floats, upper: Floats) -> Floats:
+    """From the lower bounds, fill the assets in order of their means."""
+    order = np.argsort(-means, kind="stable")
+    room = (upper - lower)[order]
+    weights = lower.copy()
+    weights[order] += np.clip(1 - lower.sum() - (room.cumsum() - room), 0, room)
+    return weights
+
+
 def _pair(value: Any, key: str) -> tuple[float, float]:
     if not (
         isinstance(value, Sequence | np.ndarray)

@@ -10,10 +10,9 @@ import numpy as np
 
 from tailbound.data_adapters import InputError
 from tailbound.data_adapters.base._arrays import Floats
-from tailbound.strategies.allocation._bounds import require_feasible
+from tailbound.strategies.allocation._bounds import highest_mean, require_feasible
 from tailbound.strategies.allocation._search_steps import (
     forms_on_simplex,
-    highest_mean,
     neighbours,
     scores_of,
     simplex_near,
@@ -69,7 +68,7 @@ def search(
         for step, sizes in _TRADES:
             if not climb.by_trades(width * step, sizes):
                 break
-    return np.minimum(np.maximum(climb.weights, lower), upper)
+    return np.clip(climb.weights, lower, upper)
 
 
 @dataclass
@@ -109,7 +108,7 @@ class _Climb:
             if score.item() < self.best - _ROUGH * abs(self.best):
                 return False
             self._take(optimum, score)
-            if self.weights is start or np.abs(self.weights - start).max() < 1.99 * step:
+            if np.abs(self.weights - start).max() < 1.99 * step:
                 break
         return True
 

@@ -65,40 +65,24 @@ def forms_on_simplex(
     excess, squares, form = np.empty(n), np.empty((n, n)), np.empty((n, n))
     for i in range(n):
         excess[i] = means[i * n - i * (i - 1) // 2] - rate
-    for is_last_pass in False, True:
-        k = 0
-        for i in range(n):
-            for j in range(i, n):
-                linear, own, risk = (
-                    (excess[i] + excess[j]) / 2,
-                    means[k] - rate,
-                    means[k] - quantiles[k],
-                )
-                matches_scores &= linear * own > 0
-                risk = risk * linear / own if is_last_pass and matches_scores else risk
-                squares[i, j] = squares[j, i] = risk * risk
-                k += 1
+    linear, k = np.empty(len(means)), 0
+    for i in range(n):
+        for j in range(i, n):
+            linear[k] = (excess[i] + excess[j]) / 2
+            matches_scores &= linear[k] * (means[k] - rate) > 0
+            k += 1
+    k = 0
+    for i in range(n):
+        for j in range(i, n):
+            risk = means[k] - quantiles[k]
+            if matches_scores:
+                risk = risk * linear[k] / (means[k] - rate)
+            squares[i, j] = squares[j, i] = risk * risk
+            k += 1
     for i in range(n):
         for j in range(n):
             form[i, j] = 2 * squares[i, j] - (squares[i, i] + squares[j, j]) / 2
     return excess, form
-
-
-@kernel()
-def highest_mean(excess: Floats, low: Floats, high: Floats) -> Floats:
-    """The weights that fill up the best assets in turn."""
-    n, spare, before = len(excess), 0.0, 0.0
-    weights, left = np.empty(n), np.empty(n)
-    for i in range(n):
-        spare, left[i] = spare + low[i], excess[i]
-    for _ in range(n):
-        best = 0
-        for i in range(n):
-            best = i if left[i] > left[best] else best
-        room, left[best] = high[best] - low[best], -math.inf
-        before += room
-        weights[best] = low[best] + min(max(1 - spare - (before - room), 0.0), room)
-    return weights
 
 
 @kernel()

@@ -6,21 +6,13 @@ import numpy as np
 
 from tailbound.data_adapters import InputError
 from tailbound.data_adapters.base._arrays import Floats
+from tailbound.strategies.allocation._bounds import highest_mean
 from tailbound.strategies.allocation._tangency import bounded_tangency
 from tailbound.strategies.allocation.frontiers._measure import Measure
 from tailbound.strategies.volatility.estimation._returns import refuse_collinear
 
 # Stands for an infinite bound: ten thousand times wealth in one asset.
 _FAR = 1e4
-
-
-def highest_mean(means: Floats, lower: Floats, upper: Floats) -> Floats:
-    """From the lower bounds, fill the assets in order of their means."""
-    order = np.argsort(-means, kind="stable")
-    room = (upper - lower)[order]
-    weights = lower.copy()
-    weights[order] += np.clip(1 - lower.sum() - (room.cumsum() - room), 0, room)
-    return weights
 
 
 class Program(ABC):

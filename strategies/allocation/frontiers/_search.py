@@ -10,6 +10,7 @@ import numpy as np
 
 from tailbound.data_adapters import InputError
 from tailbound.data_adapters.base._arrays import Floats
+from tailbound.strategies.allocation._bounds import highest_mean
 from tailbound.strategies.allocation.frontiers._archive import Archive
 from tailbound.strategies.allocation.frontiers._breeding import Breeder
 from tailbound.strategies.allocation.frontiers._candidates import (
@@ -26,7 +27,6 @@ from tailbound.strategies.allocation.frontiers._dominance import (
     hypervolume,
 )
 from tailbound.strategies.allocation.frontiers._measure import Measure
-from tailbound.strategies.allocation.frontiers._programs import highest_mean
 
 Progress = Callable[[int, int], None]
 

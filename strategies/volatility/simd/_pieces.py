@@ -14,7 +14,9 @@ from numba.extending import intrinsic
 
 from tailbound.strategies.volatility.simd._lanes import GridType, LanesType
 
-BLOCK = 16  # steps whose values all fit in the nearest cache
+# Steps whose values all fit in the nearest cache. GARCH shares a logarithm among eight of them, or
+# among all, and the product of more variances could leave a double's range.
+BLOCK = 16
 _NOTES = 6
 
 
