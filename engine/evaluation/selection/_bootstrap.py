@@ -1,7 +1,7 @@
 """The stationary bootstrap of Politis and Romano (1994), with the draws of `arch`.
 
 It is written out because importing `arch` takes as long as a hundred cells of a sweep, and its SPA
-test longer. The test suite holds both to `arch`.
+test longer. The test suite holds the draws, that test and the confidence set to `arch`.
 """
 
 from functools import lru_cache

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from tailbound.engine.evaluation._inputs import Floats
+from tailbound.engine.evaluation.selection._bootstrap import times_drawn
 from tailbound.engine.evaluation.selection._series import (
-    block_length,
     check_draws,
     check_probability,
     condensed,
@@ -16,6 +16,7 @@ from tailbound.engine.evaluation.selection._series import (
 
 _MOST_FOR_PAIRS = 50  # the range statistic holds every pair for every draw
 _SAME = 1e-9
+_LEAST_DEVIATION = 1e-150  # for a loss that is higher by a constant
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def model_confidence_set(
     for name, series in each_series(losses, "losses"):
         sums = condensed(series)
         means[name], place[name] = float(series.mean()), _place(sums, distinct, totals)
-    p_values = _p_values(np.column_stack(distinct), size, draws, seed)
+    p_values = _p_values(np.column_stack(distinct), draws, seed)
     order = sorted(means, key=means.__getitem__)
     return ConfidenceSet(
         {name: means[name] for name in order}, {name: p_values[place[name]] for name in order}, size
@@ -66,14 +67,22 @@ def _place(sums: Floats, distinct: list[Floats], totals: list[float]) -> int:
     return len(distinct) - 1
 
 
-def _p_values(losses: Floats, size: float, draws: int, seed: int) -> dict[int, float]:
-    rows, count = losses.shape
-    if count == 1:
-        return {0: 1.0}
-    from arch.bootstrap import MCS
+def _p_values(losses: Floats, draws: int, seed: int) -> dict[int, float]:
+    """Each column's is the highest of the tests up to the one that drops it."""
+    (rows, count), means = losses.shape, losses.mean(axis=0)
+    errors = times_drawn(rows, draws, seed) @ (losses - means) / rows
+    table = np.column_stack([means, errors.T])  # a row's mean loss, then its error in each draw
+    left, highest, found = list(range(count)), 0.0, {}
+    while len(left) > 1:
+        excess = _excesses(table[left], count <= _MOST_FOR_PAIRS)
+        deviations = np.sqrt((excess[..., 1:] ** 2).mean(axis=2, keepdims=True))
+        ratios = (excess / np.maximum(deviations, _LEAST_DEVIATION)).max(axis=1)
+        largest = ratios.max(axis=0)
+        highest = max(highest, float((largest[1:] > largest[0]).mean()))
+        found[left.pop(ratios[:, 0].argmax())] = highest
+    return found | {left[0]: 1.0}
 
-    method = "r" if count <= _MOST_FOR_PAIRS else "max"
-    test = MCS(losses, size, draws, block_length(rows), method, seed=seed)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a loss that is higher by a constant
-        test.compute()
-    return {int(at): float(p_value) for at, p_value in test.pvalues["Pvalue"].items()}
+
+def _excesses(table: Floats, by_pairs: bool) -> Floats:
+    """Each row less each other row, or less their mean: (rows, rivals, columns)."""
+    return np.asarray(table[:, None] - (table if by_pairs else table.mean(axis=0)))

@@ -41,6 +41,18 @@ def test_equally_good_forecasts_all_stay_about_nine_times_in_ten():
     assert 46 <= sum(len(found.included) == 4 for found in sets) <= 58
 
 
+@pytest.mark.parametrize(("count", "method"), [(2, "r"), (7, "r"), (50, "r"), (51, "max")])
+def test_the_confidence_sets_p_values_are_those_of_arch(count, method):
+    from arch.bootstrap import MCS
+
+    random = np.random.default_rng(count)
+    matrix = random.standard_t(5, (343, count)) + random.uniform(0, 0.3, count)
+    theirs = MCS(matrix, 0.1, 200, 7, method, seed=5)
+    theirs.compute()
+    expected = {f"s{at}": p_value for at, p_value in theirs.pvalues["Pvalue"].items()}
+    assert model_confidence_set(named(matrix), draws=200, seed=5).p_values == expected
+
+
 def test_copies_of_a_forecast_share_its_p_value_and_change_nothing():
     losses = named(np.random.default_rng(2).standard_normal((300, 3)) + np.array([0, 0.1, 0.6]))
     alone = model_confidence_set(losses).p_values
