@@ -10,6 +10,9 @@ from tailbound.data_adapters.base._arrays import Floats
 from tailbound.strategies.allocation._search import search
 from tailbound.strategies.allocation._tangency import bounded_tangency, tangency_over
 from tailbound.strategies.volatility import EllipticalForecast, Forecast
+from tailbound.strategies.volatility.portfolio._forecast import PortfolioForecast
+
+_ANY_LEVEL = 0.05
 
 
 def optimal_weights(
@@ -44,9 +47,10 @@ def optimal_weights(
         return tangency_over(rate, forecast.mean, forecast.covariance, low, high, always_invest)
     mean, covariance = getattr(forecast, "mean", None), getattr(forecast, "covariance", None)
     if mean is None or covariance is None:
+        if type(forecast) is PortfolioForecast:
+            return _portfolio_optimum(forecast, alpha, rate, low, high, always_invest)
         evaluate = partial(_evaluate, forecast, alpha)
-        free = getattr(forecast, "_means_without_fits", None)
-        return search(evaluate, rate, low, high, always_invest=always_invest, known_means=free)
+        return search(evaluate, rate, low, high, always_invest=always_invest)
     excess = np.asarray(mean, dtype=float) - rate
     matrix = np.array(covariance, dtype=float, order="C")
     if excess.shape != low.shape or matrix.shape != low.shape * 2:
@@ -55,6 +59,25 @@ def optimal_weights(
             f"{excess.shape} and its covariance {matrix.shape}. Give one bound per asset."
         )
     return bounded_tangency(excess, matrix, low, high, always_invest=always_invest)
+
+
+def _portfolio_optimum(
+    forecast: PortfolioForecast,
+    alpha: float,
+    rate: float,
+    low: Floats,
+    high: Floats,
+    always_invest: bool,
+) -> Floats | None:
+    """With normal errors, a level scales all risks alike. So one search answers for every level."""
+    level = _ANY_LEVEL if forecast._is_normal else alpha
+    key = level, rate, low.tobytes(), high.tobytes(), always_invest
+    if key not in (known := forecast._known):
+        evaluate, means = partial(forecast._evaluate, level), forecast._means_without_fits
+        known[key] = search(
+            evaluate, rate, low, high, always_invest=always_invest, known_means=means
+        )
+    return None if known[key] is None else np.array(known[key])
 
 
 def _evaluate(forecast: Forecast, alpha: float, candidates: Floats) -> tuple[Floats, Floats]:

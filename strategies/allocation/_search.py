@@ -18,6 +18,7 @@ from tailbound.strategies.allocation._search_steps import (
     simplex_near,
 )
 from tailbound.strategies.allocation._tangency import bounded_tangency
+from tailbound.strategies.volatility.simd._arrays import cholesky
 
 Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 
@@ -195,5 +196,7 @@ def _inverse(corners: bytes, n: int) -> Floats:
 
 def _without_noise(form: Floats) -> Floats:
     """Negative eigenvalues are noise, and show how far the small positive ones can be trusted."""
+    if cholesky(form, np.empty(form.shape)) < 0:
+        return form
     values, vectors = np.linalg.eigh(form)
     return np.asarray((vectors * np.maximum(values, max(-values.item(0), 0.0))) @ vectors.T)

@@ -84,7 +84,7 @@ class Bekk(CovarianceModel):
 
 def _shrunk(likelihood: BekkLikelihood) -> Estimate:
     """Every search starts at the prior's centre, so that no earlier fit has a say."""
-    layout, history, intercept = likelihood.layout, likelihood.path.history, likelihood.intercept
+    layout, history, intercept = likelihood.layout, likelihood.path.history, likelihood.mean[0]
     objective = ShrunkLikelihood(likelihood, _moments(history, intercept))
     peak = maximize(objective, objective.start(next(_starts(layout, history, intercept))))
     peak = replace(peak, point=objective.full_point(peak.point), curvature=None)
@@ -126,7 +126,7 @@ def _finish(
     ]
     history, layout, peak = likelihood.path.history, likelihood.layout, peaks[0]
     loglik = likelihood(peak.point, None) + likelihood.barrier
-    ahead = likelihood.path.ahead()
+    ahead, (intercept, slope) = likelihood.path.ahead(), likelihood.mean
     notes = collapse_notes(history.names, ahead.diagonal())
     notes += () if peak.converged else ("The search did not converge.",)
     disagreement = 0.0
@@ -137,8 +137,8 @@ def _finish(
         notes += (f"Peaks that are almost as likely give 1% VaRs {disagreement:.0%} apart.",)
     return _BekkEstimate(
         history=history,
-        intercept=likelihood.intercept,
-        slope=likelihood.slope,
+        intercept=intercept,
+        slope=slope,
         nu=1 / peak.point.item(-1) if layout.student else None,
         loglik=loglik + history.log_jacobian,
         converged=peak.converged,

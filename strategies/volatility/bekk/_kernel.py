@@ -7,7 +7,7 @@ recursion, transposed. `assets` and `packed` are from `extents`.
 from typing import Any
 
 from tailbound.data_adapters.base._arrays import Floats
-from tailbound.data_adapters.base._compiler import kernel
+from tailbound.data_adapters.base._compiler import part
 from tailbound.strategies.volatility.bekk._lifts import (
     FADE,
     FLOOR,
@@ -58,7 +58,7 @@ def _step(packed: Any, lift: Floats, inputs: Any, t: int, x: Any) -> None:
     _copy(packed, x, _THEN, x, _NOW)
 
 
-@kernel(_nrt=False)
+@part(_nrt=False)
 def forward(
     assets: Any, packed: Any, errors: Floats, weights: Floats, lifts: Floats, vectors: Floats,
     state: Floats, path: Floats,
@@ -105,7 +105,7 @@ def forward(
                 _copy(packed, x, _NOW, h, t)
 
 
-@kernel(_nrt=False)
+@part(_nrt=False)
 def backward(
     assets: Any, packed: Any, errors: Floats, path: Floats, lifts: Floats, vectors: Floats,
     state: Floats, slopes: Floats,
@@ -169,7 +169,7 @@ def backward(
             lifts[IN_MEMORY, k, m] += total(whole[4 + cells + k, m])
 
 
-@kernel(_nrt=False)
+@part(_nrt=False)
 def add_news_pulls(
     assets: Any, packed: Any, errors: Floats, weights: Floats, effects: Floats, lifts: Floats,
     vectors: Floats, state: Floats, pulls: Floats,

@@ -35,8 +35,8 @@ def _multiply(packed: Any, lifts: Floats, left: int, right: int, into: int) -> N
 
 @kernel(_nrt=False)
 def prepare(
-    packed: Any, point: Floats, marks: Integers, pairs: Integers, steps: int, matrices: Floats,
-    lifts: Floats, vectors: Floats,
+    packed: Any, steps: int, marks: Integers, pairs: Integers, matrices: Floats, lifts: Floats,
+    vectors: Floats, point: Floats,
 ) -> float:  # fmt: skip
     """Write the point's matrices, lifts and c (row 0 of `vectors`). Returns the barrier, or NaN if
     the model is not stationary.
@@ -96,7 +96,7 @@ def prepare(
     return excess * excess * excess
 
 
-@kernel(_nrt=False)
+@part(_nrt=False)
 def unlift(
     matrices: Floats, marks: Integers, pairs: Integers, lifts: Floats, vectors: Floats,
     slopes: Floats, gradient: Floats,

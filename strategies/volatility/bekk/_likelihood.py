@@ -1,12 +1,13 @@
 """The BEKK likelihood as a function of one flat vector."""
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from tailbound.data_adapters.base._arrays import Floats
+from tailbound.data_adapters.base._arrays import Floats, Integers
+from tailbound.data_adapters.base._compiler import kernel
 from tailbound.strategies.volatility.bekk._kernel import (
     add_news_pulls,
     backward,
@@ -14,7 +15,7 @@ from tailbound.strategies.volatility.bekk._kernel import (
 )
 from tailbound.strategies.volatility.bekk._lifts import prepare, unlift
 from tailbound.strategies.volatility.estimation._means import MOST_SLOPE
-from tailbound.strategies.volatility.estimation._path_kernel import triangle
+from tailbound.strategies.volatility.estimation._path_kernel import path_likelihood, triangle
 from tailbound.strategies.volatility.estimation._paths import Path
 from tailbound.strategies.volatility.estimation._sample_sums import ReturnSample
 from tailbound.strategies.volatility.estimation._student import LEAST_ETA, MOST_ETA
@@ -46,6 +47,8 @@ class ParameterPlaces:
         self.pairs: Any = np.column_stack(triangle(n))
         self.bounds = np.array([[-np.inf], [np.inf]]).repeat(self.size, axis=1)
         self.bounds[:, self.means.start + n : self.means.stop] = [[-MOST_SLOPE], [MOST_SLOPE]]
+        self.signs = np.ones(self.size)  # an error falls as its mean rises
+        self.signs[self.means] = -1
         if student:
             self.bounds[:, -1] = LEAST_ETA, MOST_ETA
 
@@ -71,66 +74,78 @@ class BekkLikelihood:
 
     def __init__(self, layout: ParameterPlaces, history: ReturnSample, intercept: Floats) -> None:
         n, steps, _ = history.data.shape
-        cells = len(layout.pairs)
-        self.layout, self.bounds, self.path = layout, layout.bounds, Path(history)
-        self.path.slopes = aligned(steps, cells)
-        self.intercept, self.slope, self.barrier = intercept, np.zeros(n), 0.0
-        self._joint = layout.means.stop > layout.means.start
-        self._errors, self._state = aligned(n, steps), aligned(4 + 2 * cells + BLOCK, cells)
-        self._lifts, self._vectors = np.empty((8, cells, cells)), np.empty((6, cells))
-        self._matrices, self._slopes = np.zeros((2, 3, n, n))
+        cells, path = len(layout.pairs), Path(history)
+        self.layout, self.bounds, self.path, self.barrier = layout, layout.bounds, path, 0.0
+        self._mean, errors = np.array([intercept, np.zeros(n)]), aligned(n, steps)
+        self._vectors, lifts = np.empty((6, cells)), np.empty((8, cells, cells))
+        self._gradient, self._pulls = np.empty(layout.size), path.pulls.reshape(n, -1)
+        in_means = self._gradient[layout.means]
+        self._in_intercepts, self._in_slopes = in_means[:n], in_means[n:]
         if layout.mean == "ar":
             self._lags = np.concatenate((history.data[:, -1:], history.data[:, :-1]), axis=1)
             self._lags[:, 0, 1:], self._lags[:, 0, 0] = history.data[:, -1, :-1], history.before
             self._lags = self._lags.reshape(n, steps * WIDTH) / history.scale[:, None]
-        if not self._joint:
-            self._fill_errors()
+        fill_errors(history.data, history.before, *self._mean, history.scale, errors)
+        model = layout.marks, layout.pairs, np.zeros((6, n, n)), lifts, self._vectors
+        self._prepare = partial(prepare, path.cells, steps, *model)
+        self._evaluate = partial(
+            _evaluate, path.assets, path.cells, *model, layout.means.start, layout.means.stop,
+            history.data, history.before, history.scale, history.weights, self._mean, errors,
+            aligned(4 + 2 * cells + BLOCK, cells), path.matrices, aligned(steps, cells), path.work,
+            path.terms, path.pulls, self._gradient,
+        )  # fmt: skip
+
+    @property
+    def mean(self) -> Floats:
+        """The intercepts and the slopes, at the last point."""
+        return self._mean.copy()
 
     @property
     def constant_slopes(self) -> Floats:
         """The derivatives in the packed C'C, at the last point whose gradient was taken."""
         return np.asarray(self._vectors[3])
 
-    def _fill_errors(self) -> None:
-        history = self.path.history
-        mean = self.intercept, self.slope
-        fill_errors(history.data, history.before, *mean, history.scale, self._errors)
-
     def __call__(self, point: Floats, gradient: Floats | None, least: float = -math.inf) -> float:
-        layout, path, lifts, vectors = self.layout, self.path, self._lifts, self._vectors
-        matrices, weights, n = self._matrices, path.history.weights, layout.n
-        places = layout.marks, layout.pairs
-        self.barrier = prepare(
-            path.cells, point, *places, len(path.matrices), matrices, lifts, vectors
-        )
-        if math.isnan(self.barrier):
+        self.barrier = barrier = self._prepare(point)
+        if math.isnan(barrier):
             return math.nan
-        if self._joint:
-            means = point[layout.means]
-            self.intercept = means[:n] * path.history.scale
-            self.slope = means[n:].copy() if len(means) > n else self.slope
-            self._fill_errors()
-        errors = path.assets, path.cells, self._errors
-        forward(*errors, weights, lifts, vectors, self._state, path.matrices)
-        eta = point.item(-1) if layout.student else 0.0
-        loglik, in_eta = path.likelihood(
-            self._errors, eta, differentiate=gradient is not None, pull=self._joint
-        )
-        if gradient is not None and not loglik - self.barrier < least:
-            backward(*errors, path.matrices, lifts, vectors, self._state, path.slopes)
-            gradient[-1] = in_eta
-            unlift(matrices, *places, lifts, vectors, self._slopes, gradient)
-            if self._joint:
-                self._mean_gradient(gradient[layout.means])
-        return loglik - self.barrier
+        value = self._evaluate(point, barrier, gradient is not None, least)
+        if gradient is not None and not value < least:
+            if len(self._in_intercepts):
+                np.add.reduce(self._pulls, 1, None, self._in_intercepts)
+            if len(self._in_slopes):
+                np.vecdot(self._pulls, self._lags, self._in_slopes)
+            np.multiply(self._gradient, self.layout.signs, gradient)
+        return value
 
-    def _mean_gradient(self, gradient: Floats) -> None:
-        path, n = self.path, self.layout.n
-        add_news_pulls(
-            path.assets, path.cells, self._errors, path.history.weights, path.slopes, self._lifts,
-            self._vectors, self._state, path.pulls,
-        )  # fmt: skip
-        pulls = path.pulls.reshape(n, -1)
-        gradient[:n] = -pulls.sum(axis=1)
-        if len(gradient) > n:
-            gradient[n:] = -np.vecdot(pulls, self._lags)
+
+@kernel(_nrt=False)
+def _evaluate(
+    assets: Any, packed: Any, marks: Integers, pairs: Integers, matrices: Floats, lifts: Floats,
+    vectors: Floats, first_mean: int, after_means: int, data: Floats, before: Floats, scale: Floats,
+    weights: Floats, mean: Floats, errors: Floats, state: Floats, path: Floats, slopes: Floats,
+    work: Floats, terms: Floats, pulls: Floats, gradient: Floats, point: Floats, barrier: float,
+    differentiate: bool, least: float,
+) -> float:  # fmt: skip
+    """The value after `prepare`, and unless that is below `least` the gradient but for the mean's.
+
+    For that, `pulls` gets the derivatives in each error. `matrices` holds C, A and G, and
+    then room for their derivatives.
+    """
+    n, joint = len(assets), after_means > first_mean
+    for at in range(after_means - first_mean):
+        mean[at // n, at % n] = point[first_mean + at] * (scale[at] if at < n else 1.0)
+    if joint:
+        fill_errors(data, before, mean[0], mean[1], scale, errors)
+    forward(assets, packed, errors, weights, lifts, vectors, state, path)
+    eta = point[after_means] if len(point) > after_means else 0.0
+    loglik, in_eta = path_likelihood(
+        assets, path, errors, weights, eta, False, differentiate, joint, work, terms, slopes, pulls
+    )
+    if differentiate and not loglik - barrier < least:
+        backward(assets, packed, errors, path, lifts, vectors, state, slopes)
+        gradient[-1] = in_eta
+        unlift(matrices, marks, pairs, lifts, vectors, matrices[3:], gradient)
+        if joint:
+            add_news_pulls(assets, packed, errors, weights, slopes, lifts, vectors, state, pulls)
+    return loglik - barrier

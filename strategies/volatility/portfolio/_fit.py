@@ -1,9 +1,9 @@
 """The fit of a model that has no covariance matrix."""
 
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import InitVar, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,15 @@ if TYPE_CHECKING:
     from tailbound.strategies.volatility.portfolio._portfolio import PortfolioModel
 
 
+class Outline(NamedTuple):
+    """What a run's log takes from the fit of equal weights."""
+
+    params: dict[str, float]
+    loglik: float
+    converged: bool
+    notes: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PortfolioFit:
     """A history from which any portfolio can be fitted.
@@ -40,15 +49,23 @@ class PortfolioFit:
     _checked: ReturnSample
     _latest: RawReturns
     _refitted: RawReturns | None  # the returns of the last refit, if there have been updates since
-    _equal: CovarianceFit = field(init=False)
-    _known: dict[bytes, bytes] = field(init=False, default_factory=dict)
+    _given: InitVar[Outline | None] = None
+    _known: dict[Any, Any] = field(init=False, default_factory=dict)
 
-    def __post_init__(self) -> None:
-        weights = np.full(len(self.names), 1 / len(self.names))
-        object.__setattr__(self, "_equal", self._portfolio(weights, "equal weights"))
+    def __post_init__(self, _given: Outline | None) -> None:
+        object.__setattr__(self, "_outline", _given or self._outline)
 
     def __repr__(self) -> str:
-        return f"<{self.model.name} fit to {self._checked.length} rows of {self.names}>"
+        return f"<{self.model.name} fit to {len(self._latest.values)} rows of {self.names}>"
+
+    @cached_property
+    def _equal(self) -> CovarianceFit:
+        return self._portfolio(np.full(len(self.names), 1 / len(self.names)), "equal weights")
+
+    @cached_property
+    def _outline(self) -> Outline:
+        fit = self._equal
+        return Outline(fit.params, fit.loglik, fit.converged, fit.notes)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -63,22 +80,22 @@ class PortfolioFit:
     @property
     def params(self) -> dict[str, float]:
         """Of equal weights."""
-        return self._equal.params
+        return dict(self._outline.params)
 
     @property
     def loglik(self) -> float:
         """Of equal weights."""
-        return self._equal.loglik
+        return self._outline.loglik
 
     @property
     def converged(self) -> bool:
         """For equal weights. Any other portfolio's search that fails gives a warning."""
-        return self._equal.converged
+        return self._outline.converged
 
     @property
     def notes(self) -> tuple[str, ...]:
         """On equal weights."""
-        return self._equal.notes
+        return self._outline.notes
 
     def summary(self, kind: str = "robust") -> str:
         """The estimates for equal weights and their inference, as text."""
@@ -98,6 +115,13 @@ class PortfolioFit:
     def refit(self, returns: Any, *, deseasonalize: Deseasonalize | None = None) -> "PortfolioFit":
         """Estimate portfolios on this whole history (longer, rolled or restated) from now on."""
         return PortfolioFit(self.model, self._univariate, *self._read(returns, deseasonalize), None)
+
+    def _refit_as_known(
+        self, returns: Floats, outline: Outline, deseasonalize: Deseasonalize
+    ) -> "PortfolioFit":
+        """A refit that has been made elsewhere, and so needs no check and no fit of its own."""
+        latest = RawReturns.of(returns, deseasonalize)
+        return PortfolioFit(self.model, self._univariate, self._checked, latest, None, outline)
 
     def update(self, returns: Any, *, deseasonalize: Deseasonalize | None = None) -> "PortfolioFit":
         """Forecast from this whole history, with parameters from the rows of the last refit.
@@ -127,7 +151,10 @@ class PortfolioFit:
             )
         is_sample_mean = self.model.mean == "sample" and self._refitted is None
         means = self._sample_means if is_sample_mean and self.model._has_costly_fits else None
-        return PortfolioForecast(len(self.names), self._outlooks, means, self._known)
+        is_normal = self.model.distribution == "normal"
+        return PortfolioForecast(
+            len(self.names), self._outlooks, means, self._known, is_normal=is_normal
+        )
 
     @cached_property
     def _needs(self) -> Needs:

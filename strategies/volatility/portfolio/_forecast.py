@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,10 +34,16 @@ class PortfolioForecast:
     """
 
     def __init__(
-        self, assets: int, fit: Answer, means: Answer | None, known: dict[bytes, bytes]
+        self,
+        assets: int,
+        fit: Answer,
+        means: Answer | None,
+        known: dict[Any, Any],
+        *,
+        is_normal: bool,
     ) -> None:
         self._assets, self._fit, self._means, self._known = assets, fit, means, known
-        self._key_type = np.dtype(f"V{8 * assets}")
+        self._key_type, self._is_normal = np.dtype(f"V{8 * assets}"), is_normal
         known[bytes(8 * assets)] = bytes(_OUTLOOK.itemsize)
 
     def expected_return(self, weights: ArrayLike) -> float:
@@ -65,10 +73,17 @@ class PortfolioForecast:
                 f"The candidates have shape {matrix.shape}. Give a row of {self._assets} weights "
                 "for each."
             )
-        outlooks, multiples = self._answers(matrix, self._fit)
-        means, deviations, nus = outlooks.T
-        centres = multiples * means
-        return centres, centres + _unit_quantiles(alpha, nus) * (np.abs(multiples) * deviations)
+        return self._evaluate(alpha, matrix)
+
+    def _evaluate(self, alpha: float, candidates: Floats) -> tuple[Floats, Floats]:
+        outlooks, multiples = self._answers(candidates, self._fit)
+        quantiles = np.empty(len(multiples))
+        if self._is_normal:
+            quantiles.fill(unit_quantile(alpha, None))
+        else:
+            _student_quantiles()(outlooks[:, 2], alpha, quantiles)
+        _scale(outlooks, multiples, quantiles)
+        return multiples, quantiles
 
     def _means_without_fits(self, candidates: Floats) -> Floats | None:
         """To rounding error, or None if this model's means need fits."""
@@ -91,22 +106,33 @@ class PortfolioForecast:
             raise InputError("The weights hold NaN or infinity. Give a number for each asset.")
         keys, known = directions.view(self._key_type).ravel().tolist(), self._known
         keys = [key + label for key in keys] if label else keys
-        new = list({key: row for row, key in enumerate(keys) if key not in known}.values())
-        for start in range(0, len(new), _BATCH):
-            rows = new[start : start + _BATCH]
-            outlooks = answer(directions[rows]).view(_OUTLOOK).ravel().tolist()
-            known.update(zip(map(keys.__getitem__, rows), outlooks, strict=True))
-        return np.frombuffer(b"".join(map(known.__getitem__, keys))).reshape(-1, 3), multiples
+        if missing := {key: row for row, key in enumerate(keys) if key not in known}:
+            new, asked = list(missing), directions
+            if len(new) < len(keys):
+                asked = directions.take(list(missing.values()), axis=0)
+            for start in range(0, len(new), _BATCH):
+                outlooks = answer(asked[start : start + _BATCH]).view(_OUTLOOK).ravel().tolist()
+                known.update(zip(new[start : start + _BATCH], outlooks, strict=True))
+        found = b"".join(map(known.__getitem__, keys))
+        return np.ndarray((len(keys), 3), None, found), multiples
 
 
-def _unit_quantiles(alpha: float, nus: Floats) -> Floats | float:
-    if not any(listed := nus.tolist()):
-        return unit_quantile(alpha, None)
-    if len(listed) < 4 or not all(listed):
-        return np.array([unit_quantile(alpha, nu or None) for nu in listed])
+@cache
+def _student_quantiles() -> Any:
     from scipy.special import stdtrit
 
-    return np.asarray(stdtrit(nus, alpha) * np.sqrt((nus - 2) / nus))
+    return stdtrit
+
+
+@kernel(_nrt=False)
+def _scale(outlooks: Floats, multiples: Floats, quantiles: Floats) -> None:
+    """Turn multiples of directions into means, and their distributions' quantiles into theirs."""
+    for row in range(len(multiples)):
+        multiple, nu = multiples[row], outlooks[row, 2]
+        unit = quantiles[row] * math.sqrt((nu - 2) / nu) if nu else quantiles[row]
+        deviation = abs(multiple) * outlooks[row, 1]
+        multiples[row] = multiple * outlooks[row, 0]
+        quantiles[row] = multiples[row] + (unit * deviation if multiple else 0.0)
 
 
 @kernel()

@@ -7,6 +7,7 @@ follows the last row, and the recursion leaves the forecast in it.
 """
 
 import math
+from ctypes import addressof, c_char
 
 import numpy as np
 
@@ -26,10 +27,9 @@ def steps_for(rows: int) -> int:
 
 def aligned(rows: int, columns: int) -> Floats:
     """An empty table of lanes in which no cell straddles two cache lines."""
-    size = rows * columns * WIDTH
-    memory = np.empty(size + 8)
-    start = -memory.__array_interface__["data"][0] // 8 % 8
-    return memory[start : start + size].reshape(rows, columns, WIDTH)
+    memory = np.empty((rows * columns + 1) * WIDTH)
+    start = -addressof(c_char.from_buffer(memory)) % 64
+    return np.ndarray((rows, columns, WIDTH), None, memory, start)
 
 
 def in_time_order(series: Floats, rows: int) -> Floats:

@@ -38,6 +38,14 @@ class Step:
     fit: Any = None
 
 
+@dataclass(slots=True)
+class Pool:
+    """One bar of a portfolio model: all that cells have asked, and how its refit ended if well."""
+
+    answers: dict[Any, Any] = field(default_factory=dict)
+    outline: Any = None
+
+
 class _Key(NamedTuple):
     inputs: str
     model: Any
@@ -47,7 +55,7 @@ class _Key(NamedTuple):
 @dataclass
 class Recording:
     steps: list[Step] = field(default_factory=list)
-    outlooks: dict[tuple[int, int], dict[bytes, Any]] = field(default_factory=dict)
+    pools: dict[tuple[int, int], Pool] = field(default_factory=dict)
     size: int = 0
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from tailbound.data_adapters.base._arrays import Floats
 from tailbound.engine import Context
-from tailbound.scenarios.runner._batch._workers._sharing import OffTape, Recording, Sharing, Step
+from tailbound.scenarios.runner._batch._workers._sharing import OffTape, Pool, Recording, Sharing, Step
 from tailbound.strategies.monitors._estimation import RunningFit, Schedule
 from tailbound.strategies.volatility import EllipticalForecast, Forecast
 from tailbound.strategies.volatility._forecast import trusted_forecast
@@ -94,19 +94,33 @@ class _ReplayedFit(_TapedFit):
 class _PooledFit(_TapedFit):
     """A portfolio model fits whatever it is asked about, so cells pool their answers."""
 
-    _pool: dict[bytes, bytes] | None = None
+    _pool: Pool | None = None
     _counted = _trail = 0
 
+    def fit(self, ctx: Context) -> Any:
+        fit = super().fit(ctx)
+        fit._equal  # noqa: B018  It can be fitted only in its own bar.
+        return fit
+
     def _advance(self, ctx: Context, bar: int) -> None:
-        super()._advance(ctx, bar)
         if self._pool is not None:
-            growth = _OUTLOOK * (len(self._pool) - self._counted)
+            growth = _OUTLOOK * (len(self._pool.answers) - self._counted)
             if not self._sharing.reserve(self._tape, growth):
-                self._pool.clear()
+                self._pool.answers.clear()
         self._trail = hash((self._trail, bar))  # of every bar so far
-        pools, state = self._tape.outlooks, (bar, self._trail)
-        if state not in pools and self._sharing.reserve(self._tape, _STEP):
-            pools[state] = {}
-        self._pool = pools.get(state)
-        self._counted = len(self._pool or ())
-        object.__setattr__(self._fit, "_known", {} if self._pool is None else self._pool)
+        pools, state = self._tape.pools, (bar, self._trail)
+        if state not in pools and self._sharing.reserve(self._tape, 2 * _STEP):
+            pools[state] = Pool()
+        self._pool = pool = pools.get(state)
+        self._counted = len(pool.answers) if pool else 0
+        super()._advance(ctx, bar)
+        object.__setattr__(self._fit, "_known", pool.answers if pool else {})
+
+    def _refit(self, ctx: Context, returns: Floats, options: dict[str, Any]) -> None:
+        if self._pool and self._pool.outline:
+            self._fit = self._fit._refit_as_known(returns, self._pool.outline, **options)
+            self._record(ctx, converged=True, notes=[])
+            return
+        super()._refit(ctx, returns, options)
+        if self._pool and ctx._state.journal.fits[-1].converged:
+            self._pool.outline = self._fit._outline
