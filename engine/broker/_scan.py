@@ -9,6 +9,7 @@ from tailbound.engine.market._tape import Chunk
 
 # Work done ahead is lost whenever orders change, so a scan goes no further than this.
 _WINDOW = 4096
+_STRIDE = 128
 
 
 # The bids and then the asks at or below and at or above which to stop, and the tightest trailing
@@ -78,15 +79,20 @@ def _first_touch(
     return stop
 
 
-@kernel(plain_if_small=True)
+@kernel(plain_if_small=True, _nrt=False)
 def _first_outside(
     a: Floats, b: Floats, c: Floats, d: Floats, start: int, stop: int, low: float, high: float
 ) -> int:
     """The first row at which one of four prices is not between the edges."""
-    for row in range(start, stop):
-        p, q, r, s = a[row], b[row], c[row], d[row]
-        if not (low < p < high and low < q < high and low < r < high and low < s < high):
-            return row
+    for top in range(start, stop, _STRIDE):
+        end, first = min(top + _STRIDE, stop), stop
+        w, x, y, z = a[top:end], b[top:end], c[top:end], d[top:end]
+        for row in range(len(w)):  # With no exit in it, this loop is vector code.
+            p, q, r, s = w[row], x[row], y[row], z[row]
+            if not (low < p < high and low < q < high and low < r < high and low < s < high):
+                first = min(first, top + row)
+        if first < stop:
+            return first
     return stop
 
 

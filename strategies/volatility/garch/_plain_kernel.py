@@ -40,6 +40,7 @@ def evaluate_plain(
     variances: Floats,
     gradient: Floats,
     curvature: Floats,
+    differentiate: bool,
 ) -> float:
     """`evaluate` for normal errors about a fixed mean and a decay of 1, in half the time.
 
@@ -77,7 +78,7 @@ def evaluate_plain(
                 notes[_SLOPE, i], notes[_BEND, i] = l_h, precision * (l_h + l_h + precision)
                 h = omega + alpha * (e * e) + beta * h
             logs += log(product)  # So few variances stay within a double's range.
-            for i in range(count):
+            for i in range(count if differentiate else 0):
                 l_h, l_hh = notes[_SLOPE, i], notes[_BEND, i]
                 g_o, g_a, g_b = g_o + l_h * h_o, g_a + l_h * h_a, g_b + l_h * h_b
                 oo, oa, aa = oo + l_hh * h_o * h_o, oa + l_hh * h_o * h_a, aa + l_hh * h_a * h_a

@@ -134,7 +134,7 @@ def _climb(
     loglik, gain, length, polished = -math.inf, 0.0, 1.0, 0
     if case is None:
         sums = plain_sums(point[MU], data, column, scale, weights)
-    least_omega, fall = bounds[0, OMEGA], 0.4
+    least_omega, fall, free_gain, is_last = bounds[0, OMEGA], 0.4, 0.0, False
     for i in range(ETA + 1):
         target[i] = point[i]
     for count in range(300):
@@ -143,7 +143,7 @@ def _climb(
         beta = trial[SHARE] * (MOST_PERSISTENCE - trial[ALPHA])
         series, outputs = (trial, beta, data, column), (path, gradient, curvature)
         if case is None:
-            value = evaluate_plain(*series, sums, scale, weights, *outputs)
+            value = evaluate_plain(*series, sums, scale, weights, *outputs, not is_last)
         else:
             flags = case[0] is not None, case[1] is not None, case[2] is not None
             value = evaluate(*series, before, scale, weights, *flags, *outputs, None)
@@ -156,15 +156,24 @@ def _climb(
         demand = 1e-4 if count < 50 else 0.25
         if not value >= loglik + demand * length * gain - 1e-13 * abs(loglik):
             length = 0.3 * length if length > 1e-14 else 0.0  # at zero, to restore the path
+            free_gain, is_last = 0.0, False
             continue
         loglik, length = value, 1.0
         for i in range(ETA + 1):
             point[i] = trial[i]
+        if is_last:
+            return loglik, PEAK
         to_share(point, gradient, curvature)
         # The parabola is a poor guide toward omega = 0, so omega falls by growing factors.
         bounds[0, OMEGA] = max(least_omega, fall * point[OMEGA])
         gain = bounded_step(point, gradient, curvature, bounds, target, scratch)
         fall = fall * fall if target[OMEGA] == bounds[0, OMEGA] else 0.4
+        if case is None:
+            is_free = _is_short_and_free(point, target, bounds)
+            # There Newton's method doubles its digits, so two gains tell the next. One that is a
+            # thousandth of the tolerance needs no derivatives to confirm it.
+            is_last = is_free and gain < 1e-6 and gain * gain * gain < 1e-15 * free_gain * free_gain
+            free_gain = gain if is_free else 0.0
         bounds[0, OMEGA] = least_omega
         # Along a flat ridge, as when alpha = 0, the promised gain need not fall to nothing.
         polished = polished + 1 if gain < 1e-7 else 0
@@ -176,3 +185,13 @@ def _climb(
         if repeating or (gain < 1e-3 and loglik < best - 0.5):
             return loglik, FUTILE
     return loglik, PEAK if gain < 1e-6 and loglik > -math.inf else STALLED
+
+
+@part(_nrt=False)
+def _is_short_and_free(point: Floats, target: Floats, bounds: Floats) -> bool:
+    """Whether each of the variance's parameters moves by under a tenth of its way to a bound."""
+    is_free = True
+    for i in range(OMEGA, ETA):
+        room = min(point[i] - bounds[0, i], bounds[1, i] - point[i])
+        is_free &= abs(target[i] - point[i]) < 0.1 * room
+    return is_free

@@ -4,7 +4,13 @@ from typing import Any
 
 from tailbound.data_adapters.base._arrays import Floats
 from tailbound.engine import Context
-from tailbound.scenarios.runner._batch._workers._sharing import OffTape, Pool, Recording, Sharing, Step
+from tailbound.scenarios.runner._batch._workers._sharing import (
+    OffTape,
+    Pool,
+    Recording,
+    Sharing,
+    Step,
+)
 from tailbound.strategies.monitors._estimation import RunningFit, Schedule
 from tailbound.strategies.volatility import EllipticalForecast, Forecast
 from tailbound.strategies.volatility._forecast import trusted_forecast
