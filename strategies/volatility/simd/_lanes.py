@@ -54,11 +54,11 @@ class LanesType(types.Type):
 
 
 class GridType(types.Type):
-    """The numba type of a table of lanes."""
+    """The numba type of a table of lanes, whose cells start `stride` values apart."""
 
-    def __init__(self, lanes: LanesType) -> None:
-        self.lanes = lanes
-        super().__init__(f"Grid{lanes.name}")
+    def __init__(self, lanes: LanesType, stride: int = 1) -> None:
+        self.lanes, self.stride = lanes, stride
+        super().__init__(f"Grid{lanes.name}By{stride}")
 
 
 _lanes = LanesType(single=False)
@@ -121,7 +121,7 @@ def _address(context: Any, builder: Any, kind: Any, table: Any, index: Any) -> A
     fields = cgutils.create_struct_proxy(kind)(context, builder, value=table)
     row, column = cgutils.unpack_tuple(builder, index)
     cell = builder.add(builder.mul(row, fields.columns), column)
-    return builder.gep(fields.data, [builder.mul(cell, cell.type(kind.lanes.pieces))], True)
+    return builder.gep(fields.data, [builder.mul(cell, cell.type(kind.stride))], True)
 
 
 def _as_grid(context: Any, builder: Any, array: Any, value: Any) -> Any:

@@ -17,7 +17,7 @@ from tailbound.strategies.volatility.simd._lanes import GridType, LanesType
 # Steps whose values all fit in the nearest cache. GARCH shares a logarithm among eight of them, or
 # among all, and the product of more variances could leave a double's range.
 BLOCK = 16
-_NOTES = 6
+_NOTES = 20
 
 
 @cache
@@ -80,7 +80,7 @@ def piece_of(typing: Any, whole: Any, piece: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, found)
 
     if is_grid:
-        return GridType(lanes)(whole, types.intp), of_grid
+        return GridType(lanes, _count())(whole, types.intp), of_grid
     if is_tuple:
         return types.UniTuple(lanes, whole.count)(whole, types.intp), of_tuple
     return lanes(whole, types.intp), of_value
@@ -114,17 +114,19 @@ def with_piece(typing: Any, wholes: Any, parts: Any, piece: Any) -> Any:
 
 @intrinsic
 def notepad(typing: Any, like: Any) -> Any:
-    """A grid of six rows and `BLOCK` columns on the stack, with no values yet.
+    """A grid of twenty rows and `BLOCK` columns on the stack, with no values yet.
 
     It carries values from one short loop to the next, and has the lanes of the grid `like`.
     """
 
+    kind = GridType(like.lanes)
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector, count = like.lanes.vector, _NOTES * BLOCK * like.lanes.pieces
-        cells = cgutils.alloca_once(builder, ir.ArrayType(vector, count))
-        table = cgutils.create_struct_proxy(like)(context, builder)
+        vector = like.lanes.vector
+        cells = cgutils.alloca_once(builder, ir.ArrayType(vector, _NOTES * BLOCK))
+        table = cgutils.create_struct_proxy(kind)(context, builder)
         table.data = builder.bitcast(cells, vector.as_pointer())
         table.columns = context.get_constant(types.intp, BLOCK)
         return table._getvalue()
 
-    return like(like), emit
+    return kind(like), emit
