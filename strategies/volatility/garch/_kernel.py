@@ -38,6 +38,7 @@ LEAST_OMEGA = 1e-8
 
 # The rows of the notes on a block. The spread is 1 + e^2 / h / (nu - 2), and the rest its inverse.
 _ERROR, _LAG, _PRECISION, _VARIANCE, _SPREAD, _REST = range(6)
+_SQUARE, _L_H, _L_HH, _L_HN, _PULL, _PULL_N, _L_EE, _L_EH, _H_O, _H_A, _H_B = range(6, 17)
 
 
 @kernel(forceinline=True, _nrt=False)
@@ -102,6 +103,7 @@ def evaluate(
             block = top, min(BLOCK, steps - top), counts, own_path, notes
             latest = _note_rows(block, own, column, unit, terms, eta, flags, latest)
             value = _add_values(block, flags, value)
+            _note_density(block, eta, flags)
             found, slopes = _add_slopes(block, terms, eta, flags, found, slopes)
         of_value = with_piece(of_value, value, piece)
         of_variance = with_piece(of_variance, found[0], piece)
@@ -164,48 +166,72 @@ def _add_values(block: Any, flags: Any, sums: Any) -> Any:
 
 
 @inlined
-def _add_slopes(block: Any, terms: Any, eta: float, flags: Any, sums: Any, slopes: Any) -> Any:
-    """The sums of the other derivatives, without and with the mean; and the coming row's of h."""
-    (top, rows, w, path, notes), (_, _, _, alpha, beta) = block, terms
-    (joint, student, _), nu = flags, 1 / eta
-    g_o, g_a, g_b, oo, oa, ob, on, aa, ab, an, bb, bn = sums[0]
-    g_m, g_p, mm, mp, mo, ma, mb, mn, pp, po, pa, pb, pn = sums[1]
-    h_m, h_p, h_o, h_a, h_b, h_ob, h_ab, h_bb = slopes
+def _note_density(block: Any, eta: float, flags: Any) -> None:
+    (top, rows, w, _, notes), (joint, student, _), nu = block, flags, 1 / eta
     for i in range(rows):
         weight, e, precision = w[DECAYED, top + i], notes[_ERROR, i], notes[_PRECISION, i]
-        q, lag = e * e * precision, notes[_LAG, i] if joint else zero_of(w)
+        q, notes[_SQUARE, i] = e * e * precision, e * e
         rest = damping = zero_of(w) + 1.0
         if student:
             rest = notes[_REST, i]
             damping = rest * ((nu + 1) / (nu - 2))  # how much less an outlier counts
         half = 0.5 * weight * precision
-        l_h = half * (damping * q - 1.0)
-        l_hh = half * precision * (1.0 - damping * q * (1.0 + rest))
-        g_o, g_a, g_b = g_o + l_h * h_o, g_a + l_h * h_a, g_b + l_h * h_b
+        notes[_L_H, i] = half * (damping * q - 1.0)
+        notes[_L_HH, i] = half * precision * (1.0 - damping * q * (1.0 + rest))
         if student:
             damping_n = rest * (1.0 - damping) * (1 / (nu - 2))
-            l_hn = half * q * damping_n
-            on, an, bn = on + l_hn * h_o, an + l_hn * h_a, bn + l_hn * h_b
+            notes[_L_HN, i] = half * q * damping_n
             if joint:
-                pull_n = weight * precision * damping_n * e
-                mn, pn = mn + l_hn * h_m + pull_n, pn + l_hn * h_p + pull_n * lag
-        oo, oa, aa = oo + l_hh * h_o * h_o, oa + l_hh * h_o * h_a, aa + l_hh * h_a * h_a
-        ob = ob + l_hh * h_b * h_o + l_h * h_ob
-        ab = ab + l_hh * h_b * h_a + l_h * h_ab
-        bb = bb + l_hh * h_b * h_b + l_h * h_bb
+                notes[_PULL_N, i] = weight * precision * damping_n * e
         if joint:
             pull = weight * precision * damping
-            l_ee, l_eh = pull * (1.0 - 2.0 * rest), pull * e * rest * precision
-            g_m, g_p = g_m + l_h * h_m + pull * e, g_p + l_h * h_p + pull * e * lag
-            l_hm, l_hp = l_hh * h_m - l_eh, l_hh * h_p - l_eh * lag
-            l_em, l_ep = l_eh * h_m - l_ee, fused(l_eh, h_p, -1.0 * l_ee * lag)
-            mm, mp = mm + l_hm * h_m - l_em, mp + l_hm * h_p - l_em * lag
-            pp = pp + l_hp * h_p - l_ep * lag
-            mo, ma, mb = mo + l_hm * h_o, ma + l_hm * h_a, mb + l_hm * h_b
-            po, pa, pb = po + l_hp * h_o, pa + l_hp * h_a, pb + l_hp * h_b
-            h_m, h_p = beta * h_m - 2 * alpha * e, beta * h_p - 2 * alpha * e * lag
-        h_ob, h_ab, h_bb = h_o + beta * h_ob, h_a + beta * h_ab, 2.0 * h_b + beta * h_bb
-        h_o, h_a, h_b = 1.0 + beta * h_o, e * e + beta * h_a, path[0, top + i] + beta * h_b
+            notes[_PULL, i], notes[_L_EE, i] = pull * e, pull * (1.0 - 2.0 * rest)
+            notes[_L_EH, i] = pull * e * rest * precision
+
+
+@inlined
+def _add_slopes(block: Any, terms: Any, eta: float, flags: Any, sums: Any, slopes: Any) -> Any:
+    """The sums of the other derivatives, without and with the mean; and the coming row's of h."""
+    (top, rows, w, path, notes), (_, _, _, alpha, beta) = block, terms
+    joint, student, _ = flags
+    g_o, g_a, g_b, oo, oa, ob, on, aa, ab, an, bb, bn = sums[0]
+    g_m, g_p, mm, mp, mo, ma, mb, mn, pp, po, pa, pb, pn = sums[1]
+    h_m, h_p, h_o, h_a, h_b, h_ob, h_ab, h_bb = slopes
+    for i in range(rows):
+        l_h = notes[_L_H, i]
+        g_o, g_a, g_b = g_o + l_h * h_o, g_a + l_h * h_a, g_b + l_h * h_b
+        if student:
+            l_hn = notes[_L_HN, i]
+            on, an, bn = on + l_hn * h_o, an + l_hn * h_a, bn + l_hn * h_b
+        notes[_H_O, i], notes[_H_A, i], notes[_H_B, i] = h_o, h_a, h_b
+        h_o, h_a = 1.0 + beta * h_o, notes[_SQUARE, i] + beta * h_a
+        h_b = path[0, top + i] + beta * h_b
+    for i in range(rows):
+        l_h, l_hh = notes[_L_H, i], notes[_L_HH, i]
+        o, a, b = notes[_H_O, i], notes[_H_A, i], notes[_H_B, i]
+        oo, oa, aa = oo + l_hh * o * o, oa + l_hh * o * a, aa + l_hh * a * a
+        ob = ob + l_hh * b * o + l_h * h_ob
+        ab = ab + l_hh * b * a + l_h * h_ab
+        bb = bb + l_hh * b * b + l_h * h_bb
+        h_ob, h_ab, h_bb = o + beta * h_ob, a + beta * h_ab, 2.0 * b + beta * h_bb
+    for i in range(rows if joint else 0):
+        l_h, l_hh, lag = notes[_L_H, i], notes[_L_HH, i], notes[_LAG, i]
+        pull, l_ee, l_eh, e = notes[_PULL, i], notes[_L_EE, i], notes[_L_EH, i], notes[_ERROR, i]
+        g_m, g_p = g_m + l_h * h_m + pull, g_p + l_h * h_p + pull * lag
+        if student:
+            l_hn, pull_n = notes[_L_HN, i], notes[_PULL_N, i]
+            mn, pn = mn + l_hn * h_m + pull_n, pn + l_hn * h_p + pull_n * lag
+        l_hm, l_hp = l_hh * h_m - l_eh, l_hh * h_p - l_eh * lag
+        l_em, l_ep = l_eh * h_m - l_ee, fused(l_eh, h_p, -1.0 * l_ee * lag)
+        mm, mp = mm + l_hm * h_m - l_em, mp + l_hm * h_p - l_em * lag
+        pp = pp + l_hp * h_p - l_ep * lag
+        notes[_L_H, i], notes[_L_HH, i] = l_hm, l_hp
+        h_m, h_p = beta * h_m - 2 * alpha * e, beta * h_p - 2 * alpha * e * lag
+    for i in range(rows if joint else 0):
+        l_hm, l_hp = notes[_L_H, i], notes[_L_HH, i]
+        o, a, b = notes[_H_O, i], notes[_H_A, i], notes[_H_B, i]
+        mo, ma, mb = mo + l_hm * o, ma + l_hm * a, mb + l_hm * b
+        po, pa, pb = po + l_hp * o, pa + l_hp * a, pb + l_hp * b
     of_variance = g_o, g_a, g_b, oo, oa, ob, on, aa, ab, an, bb, bn
     of_mean = g_m, g_p, mm, mp, mo, ma, mb, mn, pp, po, pa, pb, pn
     return (of_variance, of_mean), (h_m, h_p, h_o, h_a, h_b, h_ob, h_ab, h_bb)
