@@ -32,6 +32,7 @@ from tailbound.strategies.volatility.simd._products import add_product
 
 # The rows of a recursion's scratch: its state, the state a step earlier, its input, and a sum.
 _NOW, _THEN, _GIVEN, _ADDED = range(4)
+_FORWARD_BLOCK = 2 * BLOCK  # it reads fewer tables than the other passes
 
 
 @inlined
@@ -69,12 +70,12 @@ def forward(
     for k in range(cells):
         whole[_NOW, k] = whole[_ADDED, k] = 0.0
     # Each stretch from zero. What the news adds is parked in the path, one step later.
-    for block in range(0, steps, BLOCK):
+    for block in range(0, steps, _FORWARD_BLOCK):
         for piece in pieces:
             e, w = piece_of(grid(errors), piece), piece_of(grid(weights), piece)
             h, own = piece_of(grid(path), piece), piece_of(whole, piece)
             _copy(packed, own, _NOW, x, _NOW)
-            for t in range(block, min(block + BLOCK, steps)):
+            for t in range(block, min(block + _FORWARD_BLOCK, steps)):
                 later, weight = t + 1 if t + 1 < steps else 0, w[EVEN, t]
                 for k in range(cells):
                     x[_THEN, k] = 0.0
@@ -96,11 +97,11 @@ def forward(
         for k in range(cells):
             whole[_NOW, k] = shifted(whole[_NOW, k], vectors[1, k])
     _copy(packed, whole, _NOW, grid(path), 0)
-    for block in range(1, steps, BLOCK):
+    for block in range(1, steps, _FORWARD_BLOCK):
         for piece in pieces:
             h = piece_of(grid(path), piece)
             _copy(packed, h, block - 1, x, _NOW)
-            for t in range(block, min(block + BLOCK, steps)):
+            for t in range(block, min(block + _FORWARD_BLOCK, steps)):
                 _step(packed, of_memory, h, t, x)
                 _copy(packed, x, _NOW, h, t)
 

@@ -24,6 +24,7 @@ from tailbound.strategies.volatility.simd._lanes import (
     zero_of,
 )
 from tailbound.strategies.volatility.simd._logarithm import log
+from tailbound.strategies.volatility.simd._pieces import piece_of, pieces_for
 
 # The rows of `terms`.
 DISTANCE, DENSITY, _SPARE = range(3)
@@ -109,8 +110,8 @@ def path_likelihood(
     `pulls`. `assets` is from `extents`, and `work` has n + 3 rows of n for each step of a block.
     """
     h, e, w, out, notes = grid(path), grid(errors), grid(weights), grid(terms), grid(work)
-    f, n, steps, nu = scratch(assets, work), len(assets), len(path), 1 / eta
-    outputs, span = (grid(slopes), grid(pulls), pull), len(work) // (n + 3)
+    n, steps, nu, pieces = len(assets), len(path), 1 / eta, pieces_for(assets)
+    f, span = piece_of(scratch(assets, work), pieces[0]), len(work) // (n + 3)
     for top in range(0, steps, span):
         stop = min(top + span, steps)
         for t in range(top, stop):
@@ -118,11 +119,14 @@ def path_likelihood(
         for i in range(n):  # Each root waits for the last, so several steps take them in turn.
             for t in range(top, stop):
                 _factor_row(n, i, h, e, t, as_correlation, notes, (t - top) * (n + 3), out)
-        for t in range(top, stop if differentiate else top):
-            if span > 1:  # or else f is the notes
-                _copy_factor(assets, notes, (t - top) * (n + 3), f)
-            row = w[DECAYED, t], out[DISTANCE, t]
-            _differentiate(assets, h, t, row, eta, as_correlation, f, outputs)
+        for piece in pieces:
+            own, counts, factors = piece_of(h, piece), piece_of(w, piece), piece_of(notes, piece)
+            outputs = piece_of(grid(slopes), piece), piece_of(grid(pulls), piece), pull
+            for t in range(top, stop if differentiate else top):
+                if span > 1:  # or else f is the notes
+                    _copy_factor(assets, factors, (t - top) * (n + 3), f)
+                row = counts[DECAYED, t], piece_of(out, piece)[DISTANCE, t]
+                _differentiate(assets, own, t, row, eta, as_correlation, f, outputs)
     constant, constant_slope, _ = log_constant(eta, float(n))
     loglik = eta_slope = splat(0.0)
     # Logarithms have loops of their own, in which the processor works on several rows at once.
