@@ -13,6 +13,8 @@ from tailbound.data_adapters.base._compiler import kernel
 
 Deseasonalize = Callable[[Floats], tuple[Floats, Floats]]
 
+_ROWS_IN_CACHE = 512
+
 
 def _lost(series: Floats) -> tuple[Floats, Floats]:
     raise InputError("This fit lost its `deseasonalize` when it was pickled. Refit or update it.")
@@ -60,14 +62,13 @@ class RawReturns:
         return np.array(self.values.T, order="C")
 
 
-@kernel()
+@kernel(_nrt=False)
 def _combine(columns: Floats, directions: Floats, series: Floats) -> None:
     """directions @ columns, rounded alike however many directions there are."""
-    for k in range(len(directions)):
-        weight = directions[k, 0]
-        for t in range(series.shape[1]):
-            series[k, t] = weight * columns[0, t]
-        for i in range(1, len(columns)):
-            weight = directions[k, i]
-            for t in range(series.shape[1]):
-                series[k, t] += weight * columns[i, t]
+    for top in range(0, series.shape[1], _ROWS_IN_CACHE):
+        for k in range(len(directions)):
+            own = series[k, top : top + _ROWS_IN_CACHE]
+            for i in range(len(columns)):
+                weight, column = directions[k, i], columns[i, top : top + _ROWS_IN_CACHE]
+                for t in range(len(own)):
+                    own[t] = own[t] + weight * column[t] if i else weight * column[t]
