@@ -22,6 +22,15 @@ def picked(array: Array, rows: Integers) -> Array:
     return array[rows]  # type: ignore[return-value]
 
 
+@cache
+def keep_freed_memory() -> None:
+    """glibc hands large arrays back to the system, and the next ones fault their pages in again.
+
+    Once it has freed a block of up to 32 MB, it keeps twice that much.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 class ByAsset(np.ndarray):
     """A read-only array in the order of `ctx.assets`, which also takes an asset's name as index."""
 

@@ -134,28 +134,32 @@ def _simulated_violations(
     No forecast enters these, so monitors and cells share them.
     """
     most = int(rows * alpha + 6 * np.sqrt(rows * alpha)) + 6
-    rng = np.random.default_rng(0)
-    places = np.minimum(rng.geometric(alpha, (_SIMULATIONS, most)).cumsum(axis=1) - 1, rows)
-    size, cells = lags + 1, [np.empty(0, dtype=np.intp)]
-    for apart in range(1, size):
-        gaps = places[:, apart:] - places[:, :-apart]
-        series, index = np.nonzero((gaps <= lags) & (places[:, apart:] < rows))
-        later, gap = places[series, index + apart], gaps[series, index]
-        for lag in range(lags):
-            seen = (lag + gap <= lags) & (later + lag >= lags) & (later + lag < rows)
-            cells.append(((series * size + lag) * size + lag + gap)[seen])
-    upper = np.bincount(np.concatenate(cells), minlength=_SIMULATIONS * size * size)
-    upper = upper.reshape(_SIMULATIONS, size, size)
-    counts = [((lags - lag <= places) & (places < rows - lag)).sum(axis=1) for lag in range(size)]
+    places = np.random.default_rng(0).geometric(alpha, (_SIMULATIONS, most))
+    places[:, 0] -= 1
+    np.cumsum(places, axis=1, out=places)
     kept = places < rows
     kept[:, 0] = True
-    starts = np.append(0, kept.sum(axis=1).cumsum()[:-1])
-    return (
-        places[kept],
-        starts,
-        np.column_stack(counts),
-        (upper + upper.transpose(0, 2, 1)).astype(float),
-    )
+    lengths, places = kept.sum(axis=1), np.minimum(places[kept], rows)
+    series, size = np.arange(_SIMULATIONS, dtype=np.int32).repeat(lengths), lags + 1
+
+    # A lag sees all violations but some of those in the first and last rows.
+    edge = np.flatnonzero((places < lags) | (places >= rows - lags))
+    counts = np.tile(lengths[:, None], size)
+    shifted = places[edge, None] + np.arange(size)
+    np.subtract.at(counts, series[edge], (shifted < lags) | (shifted >= rows))
+
+    upper = np.zeros(_SIMULATIONS * size * size)
+    later = np.flatnonzero(np.diff(places) <= lags) + 1
+    for apart in range(1, size):  # Violations that are near have near ones between them.
+        gap = places[later] - places[later - apart]
+        is_near = (later >= apart) & (gap <= lags) & (series[later] == series[later - apart])
+        later, gap = later[is_near], gap[is_near]
+        row, cell = places[later], series[later] * np.intp(size * size) + gap
+        for lag in range(size - apart):
+            is_seen = (gap <= lags - lag) & (row >= lags - lag) & (row < rows - lag)
+            np.add.at(upper, cell[is_seen] + lag * (size + 1), 1.0)
+    upper = upper.reshape(_SIMULATIONS, size, size)
+    return places, lengths.cumsum() - lengths, counts, upper + upper.transpose(0, 2, 1)
 
 
 def _orthonormal(regressors: list[Floats]) -> Floats:

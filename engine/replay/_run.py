@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from tailbound.data_adapters import InputError, TailboundWarning
 from tailbound.data_adapters.base._durations import SECOND, format_duration, parse_duration
+from tailbound.engine._arrays import keep_freed_memory
 from tailbound.engine._state import RunState
 from tailbound.engine.clock._clock import TIME
 from tailbound.engine.clock._times import format_time
@@ -62,6 +63,7 @@ class Run:
         fit_cache: Any = None,
         market: Market | None = None,
     ) -> None:
+        keep_freed_memory()
         self._backtest, self._progress, self._written_as = backtest, progress, written_as or {}
         self._monitors = cast("Sequence[Monitor]", backtest.risk)
         self._tables = cast("dict[str, TableData]", backtest.tables)

@@ -11,7 +11,7 @@ from tailbound.engine._arrays import Flags, Floats, Integers, read_only
 from tailbound.engine._state import RunState
 from tailbound.engine.account._ledger_kernels import WEALTH
 from tailbound.engine.clock._times import to_datetime
-from tailbound.engine.market._tape import Feed
+from tailbound.engine.market._tape import CHUNK_ROWS, Feed
 from tailbound.engine.records._orders import STOP_LOSS, TAKE_PROFIT
 from tailbound.engine.results._option_table import OptionMarks
 from tailbound.engine.results.drawdown._passes import walk_through
@@ -140,8 +140,8 @@ def _start(state: RunState, routes: Sequence[Route], fills: Fills, marks: Marks)
 
 
 def _windows(feeds: Sequence[Feed], after: int, until: int) -> Iterator[Window]:
-    """The feeds side by side, as far as the chunks at hand all reach."""
-    streams = [_mids(feed, after, until) for feed in feeds]
+    """The feeds side by side, as far as the rows at hand all reach. Together those are a chunk."""
+    streams = [_mids(feed, after, until, CHUNK_ROWS // len(feeds) + 1) for feed in feeds]
     chunks = [next(stream, _NO_MIDS) for stream in streams]
     while ends := [chunk[0][-1] for chunk in chunks if len(chunk[0])]:
         cuts = [int(chunk[0].searchsorted(min(ends), side="right")) for chunk in chunks]
@@ -153,12 +153,13 @@ def _windows(feeds: Sequence[Feed], after: int, until: int) -> Iterator[Window]:
         ]
 
 
-def _mids(feed: Feed, after: int, until: int) -> Iterator[Mids]:
+def _mids(feed: Feed, after: int, until: int, most_rows: int) -> Iterator[Mids]:
     for frame in feed.frames():
         time = frame["time"].cast(pl.Int64).to_numpy()
         first, end = time.searchsorted([after, until], side="right").tolist()
-        if first < end:
-            yield [time[first:end], *_prices(feed, frame[first:end])]
+        for top in range(first, end, most_rows):
+            rows = slice(top, min(top + most_rows, end))
+            yield [time[rows], *_prices(feed, frame[rows])]
         if end < len(time):
             return
 

@@ -17,7 +17,7 @@ from tailbound.strategies.volatility.simd._lanes import GridType, LanesType
 # Steps whose values all fit in the nearest cache. GARCH shares a logarithm among eight of them, or
 # among all, and the product of more variances could leave a double's range.
 BLOCK = 16
-_NOTES = 20
+_NOTES = 17
 
 
 @cache
@@ -114,7 +114,7 @@ def with_piece(typing: Any, wholes: Any, parts: Any, piece: Any) -> Any:
 
 @intrinsic
 def notepad(typing: Any, like: Any) -> Any:
-    """A grid of twenty rows and `BLOCK` columns on the stack, with no values yet.
+    """A grid of 17 rows and `BLOCK` columns on the stack, with no values yet.
 
     It carries values from one short loop to the next, and has the lanes of the grid `like`.
     """

@@ -16,7 +16,6 @@ import numpy as np
 import polars as pl
 
 from tailbound.data_adapters import InputError, Quotes
-from tailbound.data_adapters.base._compiler import always_compile
 from tailbound.engine import Backtest, Result
 from tailbound.engine.market import Market
 from tailbound.engine.replay import Run
@@ -70,13 +69,6 @@ class Markets:
         if self._last is not None:
             self._last[0].memo.clear()
         self._last = None
-
-
-def prepare_for_many_runs() -> None:
-    always_compile()
-    # glibc hands a cell's arrays back to the system, and the next one faults their pages in again.
-    # Once it has freed a block of up to 32 MB, it keeps twice that much.
-    np.empty(31 * 2**20, np.uint8)
 
 
 _held: dict[str, Any] = {}  # the contents of the last cell's parcels, by key

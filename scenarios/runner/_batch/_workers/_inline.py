@@ -3,11 +3,11 @@
 from collections.abc import Generator, Sequence
 from typing import TYPE_CHECKING
 
+from tailbound.data_adapters.base._compiler import always_compile
 from tailbound.scenarios.runner._batch._workers._cell import (
     Markets,
     cause_of,
     outcome_of,
-    prepare_for_many_runs,
 )
 from tailbound.scenarios.runner._batch._workers._messages import CellRequest, Outcome
 from tailbound.scenarios.runner._batch._workers._sharing import Tapes
@@ -25,7 +25,7 @@ class InlineWorker:
     """
 
     def __init__(self, *, reloads: bool = False) -> None:
-        prepare_for_many_runs()
+        always_compile()
         self._reloads = reloads
         self._tapes, self._markets = Tapes(), Markets()
 

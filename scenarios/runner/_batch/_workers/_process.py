@@ -13,6 +13,7 @@ from contextlib import suppress
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 
+from tailbound.data_adapters.base._compiler import always_compile
 from tailbound.data_adapters.base._importing import lasting_imports
 from tailbound.scenarios.runner._batch._workers._messages import Outcome, Parcel
 
@@ -144,9 +145,9 @@ def _import() -> None:
     with lasting_imports():
         import numba  # noqa: F401
 
-        from tailbound.scenarios.runner._batch._workers._cell import prepare_for_many_runs
+        from tailbound.scenarios.runner._batch._workers import _cell  # noqa: F401
 
-    prepare_for_many_runs()
+    always_compile()
 
 
 def _run_cells(common: Parcel, data: Parcel, orders: Sequence[bytes]) -> list[Outcome | None]:
