@@ -7,7 +7,7 @@ from typing import Any
 
 from tailbound.data_adapters.base._compiler import part
 from tailbound.strategies.volatility.simd._arrays import EVEN
-from tailbound.strategies.volatility.simd._lanes import carried, inlined, total, zero_of
+from tailbound.strategies.volatility.simd._lanes import carried, fused, inlined, total, zero_of
 from tailbound.strategies.volatility.simd._pieces import piece_of, pieces, with_piece
 
 
@@ -19,24 +19,33 @@ def faded_sums(
 
     The first comes with its slope in beta, and half its second derivative.
     """
-    mu, phi, _, _, beta = terms
-    zero = zero_of(returns)
-    sums = zero, zero, zero, zero, zero, zero, zero, zero
-    for piece in range(pieces()):
-        own, counts, before = piece_of(returns, piece), piece_of(w, piece), piece_of(lag, piece)
-        square = slope = bend = linear = cross = mean_square = mean = mean_cross = zero_of(own)
-        for t in range(steps):
-            r, weight = own[column, t] * unit, counts[EVEN, t]
-            e = r - mu - phi * before
-            square, slope, bend = e * e + beta * square, square + beta * slope, slope + beta * bend
-            mean_square += weight * (e * e)
-            if joint:
-                linear, cross = e + beta * linear, e * before + beta * cross
-                mean, mean_cross = mean + weight * e, mean_cross + weight * (e * before)
-            before = r
-        found = square, slope, bend, linear, cross, mean_square, mean, mean_cross
-        sums = with_piece(sums, found, piece)
+    zero, series = zero_of(returns), (column, steps, unit)
+    if joint:  # these sums are too many for the registers
+        sums = zero, zero, zero, zero, zero, zero, zero, zero
+        for piece in range(pieces()):
+            own = piece_of(returns, piece), piece_of(w, piece), piece_of(lag, piece)
+            sums = with_piece(sums, _sums(own, series, terms, joint), piece)
+    else:
+        sums = _sums((returns, w, lag), series, terms, joint)
     return sums[:5], (total(sums[5]), total(sums[6]), total(sums[7]))
+
+
+@inlined
+def _sums(lanes: Any, series: Any, terms: Any, joint: bool) -> Any:
+    (returns, w, lag), (column, steps, unit), (mu, phi, _, _, beta) = lanes, series, terms
+    square = slope = bend = linear = cross = mean_square = mean = mean_cross = zero_of(returns)
+    for t in range(steps):
+        r = returns[column, t] * unit
+        if joint:  # rounded as a lag is, which an unrolled loop's last step would else skip
+            r = fused(returns[column, t], zero_of(w) + unit, zero_of(w))
+        e = r - mu - phi * lag
+        square, slope, bend = e * e + beta * square, square + beta * slope, slope + beta * bend
+        mean_square += w[EVEN, t] * (e * e)
+        if joint:
+            linear, cross = e + beta * linear, e * lag + beta * cross
+            mean, mean_cross = mean + w[EVEN, t] * e, mean_cross + w[EVEN, t] * (e * lag)
+        lag = r
+    return square, slope, bend, linear, cross, mean_square, mean, mean_cross
 
 
 @part(_nrt=False)
