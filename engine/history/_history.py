@@ -1,6 +1,6 @@
 """The returns that are known so far, raw and deseasonalized."""
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -100,6 +100,11 @@ class History:
     @cached_property
     def _rows_by_bar(self) -> Integers:
         return self._bars.searchsorted(np.arange(len(self._calendar.end) + 1))
+
+    @cached_property
+    def _rows_by_day(self) -> Integers:
+        day = self._calendar.day
+        return self._rows_by_bar[day.searchsorted(np.arange(day[-1] + 1))]
 
     @cached_property
     def _cells(self) -> Integers:
@@ -245,7 +250,7 @@ class History:
         return self._calendar.day.item(self._within_calendar(bar))
 
     def _rows_before_day(self, bar: int) -> int:
-        return self.rows(bisect_left(self._calendar.day.data, self.day_of(bar)))
+        return self._rows_by_day.item(self.day_of(bar))
 
     def _scale_of_bar(self, season: _Season, bar: int, *, of_assets: bool) -> Floats:
         """A stale price has yet to make the moves of earlier bars, so their φ is added."""

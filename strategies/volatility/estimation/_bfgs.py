@@ -54,9 +54,11 @@ class Peak:
 
 
 def outer_product(objective: Objective, point: Floats) -> Floats:
-    """The weighted outer product of the rows' scores, by forward differences: a first curvature."""
+    """The weighted outer product of the rows' scores, by forward differences: a first curvature.
+
+    `point` must be the last that the objective was asked about.
+    """
     terms = objective.path.terms[DENSITY].ravel()
-    objective(point, None)
     centre, scores = terms.copy(), np.empty((len(point), len(terms)))
     for i, score in enumerate(scores):
         moved = point.copy()
@@ -66,7 +68,11 @@ def outer_product(objective: Objective, point: Floats) -> Floats:
         score /= moved[i] - point[i]
     scores *= np.sqrt(objective.path.history.weights[DECAYED].ravel())
     # A matrix product would wake BLAS's threads, which then spin through the whole search.
-    information = np.nan_to_num(np.vecdot(scores[:, None], scores))
+    information = np.empty((len(point), len(point)))
+    for i, score in enumerate(scores):
+        information[i, i:] = information[i:, i] = np.vecdot(score, scores[i:])
+    if not math.isfinite(information.trace()):
+        information = np.nan_to_num(information)
     return information + np.diag(1e-6 * information.diagonal() + 1e-3)
 
 
@@ -118,12 +124,12 @@ def _ranked(peaks: list[Peak]) -> tuple[Peak, ...]:
 
 def _climb(objective: Objective, start: Floats, curvature: Floats | None) -> Peak:
     size, bounds = len(start), objective.bounds
-    curvature = outer_product(objective, start) if curvature is None else curvature.copy()
     point, gradient, work = start.copy(), np.empty(size), np.empty((size + 2, size))
     target, slope = np.empty(size), np.empty(size)
     value, gain = objective(point, gradient), math.inf
     if not math.isfinite(value):
         return Peak(point, math.nan, False, curvature)
+    curvature = outer_product(objective, start) if curvature is None else curvature.copy()
     for _ in range(200 + 20 * size):
         gain = bounded_step(point, gradient, curvature, bounds, target, work)
         if not gain >= TOLERANCE:

@@ -64,7 +64,8 @@ def fit_garch(
     else:
         (alpha, beta), starts = STARTS[0].tolist(), STARTS[1:]
         share, eta = beta / (MOST_PERSISTENCE - alpha), FIRST_ETA * student
-        points = np.array([[0, 0, 1 - alpha - beta, alpha, share, eta]] * len(history.names))
+        points = np.empty((len(history.names), 6))
+        points[:] = 0.0, 0.0, 1 - alpha - beta, alpha, share, eta
     if mean == "sample" or (mean != "zero" and not previous):
         points[:, MU] = history.mean / history.scale
     limits = limits_of(mean, student)

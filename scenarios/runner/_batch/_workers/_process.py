@@ -1,5 +1,6 @@
 """A process that runs cells one after another, and traces a crash or a hang to its cell."""
 
+import gc
 import multiprocessing
 import os
 import re
@@ -25,6 +26,7 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+_OBJECTS_A_COLLECTION = 20_000  # A run keeps most of what it makes, so collections find little.
 _STARTING = threading.Lock()
 
 
@@ -148,6 +150,7 @@ def _import() -> None:
         from tailbound.scenarios.runner._batch._workers import _cell  # noqa: F401
 
     always_compile()
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
 
 
 def _run_cells(common: Parcel, data: Parcel, orders: Sequence[bytes]) -> list[Outcome | None]:
