@@ -16,6 +16,7 @@ from tailbound.strategies.volatility._forecast import (
     check_alpha,
     unit_quantile,
     unit_shortfall,
+    unit_tail,
 )
 
 # A row for each of some directions: its next mean, standard deviation, and nu or else zero.
@@ -84,6 +85,11 @@ class PortfolioForecast:
             _student_quantiles()(outlooks[:, 2], alpha, quantiles)
         _scale(outlooks, multiples, quantiles)
         return multiples, quantiles
+
+    def _elliptical_tails(self, weights: Floats) -> tuple[float, float, Any, float | None]:
+        """As an `EllipticalForecast`'s, so that one look-up serves all levels and both sides."""
+        mean, deviation, nu = self._outlook(weights)
+        return mean, deviation, unit_tail, nu
 
     def _means_without_fits(self, candidates: Floats) -> Floats | None:
         """To rounding error, or None if this model's means need fits."""

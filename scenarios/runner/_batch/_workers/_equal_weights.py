@@ -25,7 +25,7 @@ class EqualWeightVar:
 
     def __init__(self, market: Market, risk: RiskLog) -> None:
         self._market, self._risk = market, risk
-        self._count = len(market.universe.assets)
+        self._weights = np.full(count := len(market.universe.assets), 1 / count)
         self._rows: dict[tuple[str, float], array[float]] = defaultdict(lambda: array("d"))
         self.refusals: dict[str, str] = {}
         risk.on_forecasts = self._record
@@ -36,7 +36,7 @@ class EqualWeightVar:
         for name, forecast in forecasts.items():
             for alpha in self._risk.monitors[name].alphas if name not in self.refusals else ():
                 try:
-                    quantile = forecast.quantile(np.full(self._count, 1 / self._count), alpha)
+                    quantile = forecast.quantile(self._weights.copy(), alpha)
                     self._rows[name, alpha].extend((bar, -quantile))
                 except Exception as error:  # The run itself does not need this answer.
                     self.refusals[name] = f"{type(error).__name__}: {error}"
