@@ -78,6 +78,7 @@ class Batch:
         with base._blaming("[grid] "):
             refuse_reserved(axes, options.objective)
             _grid.refuse_overlaps(axes)
+        with base._blaming("[batch] "):
             self._search = Search(axes, options, seed)
         self._first = self._cells_at(self._search.first)
         self._cells = {cell.name: cell for cell in self._first.values()}

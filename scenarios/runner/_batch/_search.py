@@ -93,8 +93,8 @@ class Search:
                 return list(map(tuple, places.tolist()))
         sizes = " by ".join(f"{size:,}" for size in self._shape)
         raise InputError(
-            f"has {count:,} cells ({sizes}), and the limit is {most:,}. Shorten an axis, or raise "
-            'max_cells in [batch], or try some of them with search = "random".'
+            f"refuses the grid: it has {count:,} cells ({sizes}), and the limit is {most:,}. "
+            'Shorten an axis, or raise max_cells, or try some of them with search = "random".'
         )
 
     def _at_random(self) -> Iterator[Place]:

@@ -6,6 +6,7 @@ import pytest
 from tailbound.data_adapters import SimulatedMarket, read_quotes
 from tailbound.scenarios import Batch, BatchResult
 from tailbound.scenarios.runner._batch._workers import _cell
+from tailbound.strategies.allocation import _optimum
 from tailbound.strategies.monitors._estimation import RunningFit
 from tailbound.strategies.volatility.portfolio._fit import PortfolioFit
 
@@ -45,7 +46,9 @@ def compared(monkeypatch, in_process, assert_same_run):
 
     def run(batch, kind=RunningFit, method="_first_fit"):
         calls, real = [], getattr(kind, method)
-        monkeypatch.setattr(kind, method, lambda *given: calls.append(given[-1]) or real(*given))
+        monkeypatch.setattr(
+            kind, method, lambda *given, **named: calls.append(given[-1]) or real(*given, **named)
+        )
         result = batch.run()
         in_batch = list(calls)
         for cell, status in result.results.select("cell", "status").rows():
@@ -82,6 +85,43 @@ def test_portfolio_models_pool_the_portfolios_that_they_fit(write, compared, ref
     batch = Batch(write("s.toml", "", "var-constrained"), changes=changes, grid=LEVELS)
     _, in_batch, alone = compared(batch, PortfolioFit, "_outlooks")
     assert sum(map(len, in_batch)) < 2 * sum(map(len, alone))
+
+
+@pytest.mark.parametrize(
+    ("kind", "method"), [(PortfolioFit, "_outlooks"), (PortfolioFit, "_read"), (_optimum, "search")]
+)
+def test_levels_of_a_normal_portfolio_model_share_each_refit_and_search(
+    write, compared, kind, method
+):
+    changes = SHORT | {"strategy.volatility": "portfolio-sample", "clock.history_days": 24}
+    changes |= {"strategy.distribution": "normal", "strategy.refit_every": 1}
+    batch = Batch(write("s.toml", "", "var-constrained"), changes=changes, grid=LEVELS)
+    _, in_batch, alone = compared(batch, kind, method)
+    assert len(in_batch) == len(alone) > 0
+
+
+def test_a_fit_that_a_later_cell_keeps_describes_its_own_bar(write, compared):
+    write(
+        "keeper.py",
+        """
+        from tailbound.engine import Strategy
+        from tailbound.strategies.monitors import monitor
+
+        class Keeper(Strategy):
+            unused: int = 0
+
+            def on_start(self, ctx):
+                self._monitor, self._kept = monitor({"volatility": "portfolio-sample"}), []
+
+            def on_bar(self, ctx):
+                self._kept.append(self._monitor._running_fit(ctx).fit(ctx))
+
+            def on_finish(self, ctx):
+                ctx.record("text", sum(self._kept[3].summary().encode()))
+        """,
+    )
+    batch = Batch(write("s.toml", "", "keeper.py:Keeper"), grid={"strategy.unused": [1, 2]})
+    assert compared(batch)[0] == ["ok"] * 2
 
 
 def test_a_spread_that_moves_the_mids_is_not_shared(write, compared):

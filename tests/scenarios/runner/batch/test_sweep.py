@@ -233,7 +233,7 @@ def test_a_batch_that_keeps_some_compares_as_one_that_keeps_all(write, in_proces
         ({"where": "1 = 1"}, "names no axis"),
         ({"where": "fast + slow"}, "not true or false"),
         ({"where": "fast > 'a'"}, "cannot be worked out"),
-        ({"where": "fast > 99"}, "leaves no cell"),
+        ({"where": "fast > 99"}, r"\[batch\] where .* leaves no cell"),
         ({"where": "__import__('os').mkdir('made')"}, "does not parse"),
         ({"where": "fast IN (SELECT a FROM read_csv('a.csv'))"}, "cannot hold a query"),
         ({"objective": "profit"}, "Choose from sharpe_ratio, total_return"),

@@ -1,4 +1,4 @@
-"""A decayed GARCH fit ends on the highest of the likelihood's peaks."""
+"""A GARCH fit ends on the highest of the likelihood's peaks."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from tailbound.data_adapters import read_quotes
 from tailbound.engine import Backtest
 from tailbound.strategies import VarConstrained
 from tailbound.strategies.volatility import Garch
+from tailbound.strategies.volatility.estimation._sample_sums import Needs, ReturnSample
 from tailbound.strategies.volatility.garch import _margins
 
 MEMORIES = 0, 0.3, 0.6, 0.8, 0.9, 0.95, 0.98, 0.99, 0.996, 0.999, 0.9997
@@ -45,3 +46,15 @@ def test_a_climb_that_swings_across_its_peak_still_converges(shared):
     strategy = VarConstrained(mean="ar", volatility="ccc", decay=0.994)
     settings = {"session": "07:00-15:00 America/New_York", "holidays": "US", "history_days": 200}
     assert Backtest(quotes, strategy, **settings).run().fits["converged"].all()
+
+
+@pytest.mark.parametrize("rows", [60, 400, 3000])
+def test_a_peak_that_was_foreseen_is_one_by_its_own_derivatives(series, rows):
+    """A search that starts on a peak confirms it at once, and so moves nothing."""
+    history = ReturnSample.of(series[:rows], ("x",) * series.shape[1], Needs(1.0))
+    fit = _margins.fit_garch(history, "sample", False, None)
+    limits = _margins.limits_of("sample", False)
+    again = _margins.run_garch(history, "sample", fit.points.copy(), limits, _margins.NO_STARTS, 1)
+    is_free = ((limits[0] < fit.points) & (fit.points < limits[1]))[:, 2:5].all(axis=1)
+    assert is_free.sum() > 30
+    assert (again.points == fit.points)[is_free].all()

@@ -1,4 +1,4 @@
-"""Portfolios whose sample mean cannot beat the rate are not fitted, and nothing else changes."""
+"""A portfolio model's search skips the work that cannot change its answer."""
 
 from types import SimpleNamespace
 
@@ -30,6 +30,19 @@ def test_the_weights_are_those_of_a_search_that_fits_everything(
     np.testing.assert_array_equal(optimal_weights(sparing, **given), expected)
     assert (expected is not None) == (is_beaten or always_invest)
     assert (len(fitted) - every_fit < every_fit) == is_beaten
+
+
+@pytest.mark.parametrize("distribution", ["normal", "student"])
+def test_each_level_rate_and_bound_gets_the_weights_of_a_search_of_its_own(distribution):
+    returns = np.random.default_rng(1).standard_t(4, (400, 3)) + np.array([0.2, 0.1, 0.15])
+    forecast = PortfolioGarch(distribution=distribution).fit(returns).forecast()
+    changes = {}, {"alpha": 0.01}, {"rate": 0.1}, {"upper": [0.4] * 3}, {"lower": [0.3] * 3}, {}
+    for change in changes:
+        given = BOUNDS | {"rate": 0.0} | change
+        expected = optimal_weights(SimpleNamespace(evaluate=forecast.evaluate), **given)
+        found = optimal_weights(forecast, **given)
+        np.testing.assert_allclose(found, expected, atol=1e-9)
+        found[:] = 0  # which the next answer must not show
 
 
 def test_a_forecast_must_answer_for_each_portfolio():
