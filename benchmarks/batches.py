@@ -74,6 +74,9 @@ def arch_fit_seconds(files: list[Path], is_running: Callable[[], bool]) -> float
 
 
 def paper() -> None:
+    """Where it can, it keeps both sides to one core: two shared cores can differ in speed."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     folder = Path(os.environ["TAILBOUND_SHARED"], "market/minute-2017")
     files = [file for pair in ("EURUSD", "GBPUSD", "USDJPY") for file in folder.glob(f"*{pair}*")]
     days = {"clock.start": "2017-11-15", "clock.history_days": 200, "execution.spread_pips": 1}
@@ -84,8 +87,8 @@ def paper() -> None:
         job = thread.submit(apart, batch, "paper", workers=1, data=files, changes=whole)
         fit, used = arch_fit_seconds(files, lambda: not job.done()), job.result()
     print(
-        f"The paper's 60 cells, three currencies, 30 days: {used.cpu:.0f} s of CPU, "
-        f"{used.wall:.0f} s on one worker. One arch GARCH-t fit: {fit * 1e3:.1f} ms. "
+        f"The paper's 60 cells, three currencies, 30 days: {used.cpu:.0f} s of CPU on one "
+        f"worker. One arch GARCH-t fit: {fit * 1e3:.1f} ms. "
         f"The batch costs {used.cpu / fit:,.0f} of them."
     )
 
@@ -115,4 +118,4 @@ def cells() -> None:
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (paper, workers, cells)}
     for name in sys.argv[1:] or parts:
-        parts[name]()
+        apart(parts[name])
