@@ -148,7 +148,7 @@ def _simulated_violations(
     shifted = places[edge, None] + np.arange(size)
     np.subtract.at(counts, series[edge], (shifted < lags) | (shifted >= rows))
 
-    upper = np.zeros(_SIMULATIONS * size * size)
+    upper = np.zeros((_SIMULATIONS, size, size))
     later = np.flatnonzero(np.diff(places) <= lags) + 1
     for apart in range(1, size):  # Violations that are near have near ones between them.
         gap = places[later] - places[later - apart]
@@ -157,8 +157,7 @@ def _simulated_violations(
         row, cell = places[later], series[later] * np.intp(size * size) + gap
         for lag in range(size - apart):
             is_seen = (gap <= lags - lag) & (row >= lags - lag) & (row < rows - lag)
-            np.add.at(upper, cell[is_seen] + lag * (size + 1), 1.0)
-    upper = upper.reshape(_SIMULATIONS, size, size)
+            np.add.at(upper.ravel(), cell[is_seen] + lag * (size + 1), 1.0)
     return places, lengths.cumsum() - lengths, counts, upper + upper.transpose(0, 2, 1)
 
 

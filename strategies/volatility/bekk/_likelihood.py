@@ -85,7 +85,7 @@ class BekkLikelihood:
             self._lags = np.concatenate((history.data[:, -1:], history.data[:, :-1]), axis=1)
             self._lags[:, 0, 1:], self._lags[:, 0, 0] = history.data[:, -1, :-1], history.before
             self._lags = self._lags.reshape(n, steps * WIDTH) / history.scale[:, None]
-        fill_errors(history.data, history.before, *self._mean, history.scale, errors)
+        fill_errors(history.data, history.before, intercept, self._mean[1], history.scale, errors)
         model = layout.marks, layout.pairs, np.zeros((6, n, n)), lifts, self._vectors
         self._prepare = partial(prepare, path.cells, steps, *model)
         self._evaluate = partial(
@@ -112,7 +112,7 @@ class BekkLikelihood:
         value = self._evaluate(point, barrier, gradient is not None, least)
         if gradient is not None and not value < least:
             if len(self._in_intercepts):
-                np.add.reduce(self._pulls, 1, None, self._in_intercepts)
+                np.add.reduce(self._pulls, 1, out=self._in_intercepts)
             if len(self._in_slopes):
                 np.vecdot(self._pulls, self._lags, self._in_slopes)
             np.multiply(self._gradient, self.layout.signs, gradient)

@@ -28,7 +28,7 @@ def steps_for(rows: int) -> int:
 def aligned(rows: int, columns: int) -> Floats:
     """An empty table of lanes in which no cell straddles two cache lines."""
     memory = np.empty((rows * columns + 1) * WIDTH)
-    start = -addressof(c_char.from_buffer(memory)) % 64
+    start = -addressof(c_char.from_buffer(memory.data)) % 64
     return np.ndarray((rows, columns, WIDTH), None, memory, start)
 
 

@@ -185,7 +185,7 @@ def check_plain(sums_of, evaluate, returns, beta):
     series, rest = (point, beta, history.data, 1), (history.scale[1], history.weights)
     expected = _kernel.evaluate(*series, 0.0, *rest, False, False, True, *general, None)
     sums = sums_of(point[0], *series[2:], *rest)
-    found = evaluate(*series, sums, *rest, *plain)
+    found = evaluate(*series, sums, *rest, *plain, True)
     assert found == pytest.approx(expected, rel=1e-13)
     for ours, theirs in zip(plain, general, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-10)
