@@ -56,7 +56,8 @@ class VarConstrained(VarLimited):
                 weights = borrowed
                 size = self._size(ctx, forecast, weights, limit, rates, rates.borrowing)
                 size = min(size, self._size(ctx, forecast, weights, limit, rates, rates.lending))
-        self.rebalance_within(ctx, forecast, size * weights, limit)
+        target = np.array([size * weight for weight in weights.tolist()])  # quicker, for so few
+        self.rebalance_within(ctx, forecast, target, limit)
 
     def _size(
         self,

@@ -172,14 +172,17 @@ class CccChain:
             0, n, points, limits, starts, True, lead_for(rows), data, before, scale, weights,
             variances, tables.outcomes, None, None,
         )  # fmt: skip
-        correlation, figures = self._correlation.copy(), np.empty((n + 1, n))
+        correlation, figures = (
+            np.empty((n, n)) if search else self._correlation,
+            np.empty((n + 1, n)),
+        )
         determinants = correlate(
             rows, data, weights, scale, points, variances, tables.outcomes, search,
             correlation, tables.distances, figures, mean != "zero", self._parameters,
         )  # fmt: skip
         if isnan(determinants):
             return False
-        figures.setflags(write=False)
+        figures.setflags(False)
         eta = 1 / self._nu if self._nu else 0.0
         eta, loglik = fit_tails(tables.distances, weights, float(n), eta, search)
         self._returns, self._rows, self._whole = returns, rows, None

@@ -85,6 +85,9 @@ def fit_tails(
         target = LEAST_ETA if target < LEAST_ETA else MOST_ETA if target > MOST_ETA else target
         if not search or abs(target - eta) < 1e-9:
             break
+        if abs(target - eta) < 1e-6 and bend < 0 and LEAST_ETA < target < MOST_ETA:
+            # The parabola is then exact to rounding, and the next step would be about 1e-11.
+            return target, loglik + slope * (target - eta) / 2
         eta = target if low < target < high else (max(low, LEAST_ETA) + min(high, MOST_ETA)) / 2
     return eta, loglik
 

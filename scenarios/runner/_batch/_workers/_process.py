@@ -26,7 +26,7 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
-_OBJECTS_A_COLLECTION = 20_000  # A run keeps most of what it makes, so collections find little.
+_OBJECTS_A_COLLECTION = 5_000  # A run keeps most of what it makes, so collections find little.
 _STARTING = threading.Lock()
 
 
