@@ -43,11 +43,16 @@ class Feed:
         chunks = self.series._chunks(CHUNK_ROWS, mids=self.series.period is not None)
         return (frame for frame in chunks if frame.height)
 
+    @property
+    def shares_chunks(self) -> bool:
+        """Runs that share the market share a short tape too."""
+        return 2 * _BYTES_A_ROW * self.series.rows <= self._memo.budget
+
     def chunks(self) -> Iterator["Chunk"]:
-        """The whole tape. Runs that share the market share a short one too."""
-        size = _BYTES_A_ROW * self.series.rows
-        if 2 * size > self._memo.budget:
+        """The whole tape."""
+        if not self.shares_chunks:
             return self.new_chunks()
+        size = _BYTES_A_ROW * self.series.rows
         return iter(self._memo.get(("tape", self), lambda: list(self.new_chunks()), size))
 
     def new_chunks(self) -> Iterator["Chunk"]:
@@ -168,6 +173,11 @@ class Chunk:
         has_no_spread = bid is ask and bid_low is ask_low and bid_high is ask_high
         return Ranges(*bids, *(bids if has_no_spread else _range(ask, ask_low, ask_high)))
 
+    def release(self) -> None:
+        """Free the prepared prices for the next chunk's. They are made again if asked for."""
+        for name in "time", "sides", "bid", "ask", "bar_ranges", "ranges":
+            vars(self).pop(name, None)
+
     def closes_a_bar(self, index: int) -> bool:
         """Whether this quote carries a bar's range, with that bar's open just before it."""
         return self._feed.has_opens and index % 2 == 1
@@ -194,6 +204,7 @@ class Tape:
         self.feed = feed
         self._chunks = feed.chunks()
         self.chunk = self._previous = next(self._chunks)
+        self._spent: Chunk | None = None  # to release once the clock is well past it
         self._count, self._stride = 0, 1  # the last answer within its chunk, and its last rise
 
     def __reduce__(self) -> tuple[type, tuple[Feed]]:
@@ -219,6 +230,9 @@ class Tape:
             bisect_right(times, time, low, low + _NEAR) if is_near else bisect_right(times, time)
         )
         self._count, self._stride = count, count - low if count > low else self._stride
+        if self._spent and count > _NEAR:
+            self._spent.release()
+            self._spent = None
         if count == 0 and self._previous is not chunk and self._previous.last_time > time:
             chunk = self._previous
             count = bisect_right(chunk.time, time)
@@ -235,4 +249,5 @@ class Tape:
         chunk = next(self._chunks, None)
         if chunk is not None:
             self._previous, self.chunk = self.chunk, chunk
+            self._spent = None if self.feed.shares_chunks else self._previous
         return chunk is not None
