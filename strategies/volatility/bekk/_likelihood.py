@@ -130,7 +130,8 @@ def _evaluate(
     """The value after `prepare`, and unless that is below `least` the gradient but for the mean's.
 
     For that, `pulls` gets the derivatives in each error. `matrices` holds C, A and G, and
-    then room for their derivatives.
+    then room for their derivatives. `prepare` must stay a call of its own: `add_product` promises
+    the compiler that the lifts do not change here.
     """
     n, joint = len(assets), after_means > first_mean
     for at in range(after_means - first_mean):

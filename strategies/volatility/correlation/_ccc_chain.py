@@ -172,10 +172,7 @@ class CccChain:
             0, n, points, limits, starts, True, lead_for(rows), data, before, scale, weights,
             variances, tables.outcomes, None, None,
         )  # fmt: skip
-        correlation, figures = (
-            np.empty((n, n)) if search else self._correlation,
-            np.empty((n + 1, n)),
-        )
+        correlation, figures = self._correlation.copy(), np.empty((n + 1, n))
         determinants = correlate(
             rows, data, weights, scale, points, variances, tables.outcomes, search,
             correlation, tables.distances, figures, mean != "zero", self._parameters,

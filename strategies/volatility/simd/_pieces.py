@@ -118,7 +118,6 @@ def notepad(typing: Any, like: Any) -> Any:
 
     It carries values from one short loop to the next, and has the lanes of the grid `like`.
     """
-
     kind = GridType(like.lanes)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

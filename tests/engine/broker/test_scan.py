@@ -8,6 +8,8 @@ from random_trading import random_market
 
 from tailbound.engine.broker._scan import scan_band
 from tailbound.engine.calendar._calendar import OpenHours
+from tailbound.engine.market import _tape
+from tailbound.engine.market._memo import Memo
 from tailbound.engine.market._tape import Feed
 
 ALWAYS = OpenHours([(0, 2**62)])
@@ -30,3 +32,16 @@ def test_a_band_is_left_at_the_first_quote_whose_range_reaches_an_edge(bars):
         assert scan_band(chunk, start, ALWAYS, low, high) == expected
         outcomes.add((expected[0] % 2, expected[1]))
     assert len(outcomes) == 3
+
+
+@pytest.mark.parametrize("budget", [0, 2**30])
+def test_a_chunk_that_the_clock_has_left_frees_its_prices_unless_runs_share_it(budget, monkeypatch):
+    monkeypatch.setattr(_tape, "CHUNK_ROWS", 50)
+    monkeypatch.setattr(_tape, "_NEAR", 5)
+    (quotes,) = random_market(0, bars=False, symbols=["EURUSD"])
+    tape = _tape.Tape(Feed(quotes["EURUSD"], COSTS, Memo(budget)))
+    first, bids = tape.chunk, tape.chunk.bid
+    tape.rows_until(tape.chunk_at(first.end_row).time[20])
+    assert tape.chunk_at(0) is first
+    assert (first.bid is bids) == bool(budget)
+    assert first.bid.tolist() == bids.tolist()

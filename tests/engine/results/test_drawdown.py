@@ -103,6 +103,7 @@ class Watches(RandomTrader):
 @pytest.mark.parametrize("seed", range(3))
 def test_it_is_the_fall_of_the_wealth_that_a_strategy_sees(seed, symbols, monkeypatch):
     monkeypatch.setattr(_tape, "CHUNK_ROWS", 37)
+    monkeypatch.setattr("tailbound.engine.results.drawdown._figures.CHUNK_ROWS", 37)
     frames = [
         part[symbol].to_polars().unique("time").select("time", "bid", "ask", symbol=pl.lit(symbol))
         for symbol, part in zip(
