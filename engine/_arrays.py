@@ -66,7 +66,7 @@ class ByAsset(np.ndarray):
 def by_asset(values: Any, assets: tuple[str, ...]) -> ByAsset:
     vector = (plain := np.array(values)).view(ByAsset)
     vector._places, vector._plain = _places_of(assets), plain
-    vector.setflags(False)
+    vector.setflags(write=False)
     return vector
 
 

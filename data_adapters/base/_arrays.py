@@ -15,5 +15,5 @@ Array = TypeVar("Array", bound=np.ndarray)
 
 def read_only(array: Array) -> Array:
     view = array.view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view

@@ -84,8 +84,8 @@ class EllipticalForecast:
                 f"nu is {self.nu}, but a Student-t has a variance only for nu above 2. "
                 "Give such a number, or None for the normal."
             )
-        mean.setflags(False)
-        covariance.setflags(False)
+        mean.setflags(write=False)
+        covariance.setflags(write=False)
         vars(self).update(mean=mean, covariance=covariance)
 
     def expected_return(self, weights: ArrayLike) -> float:
@@ -159,8 +159,8 @@ def trusted_forecast(
     names: tuple[str, ...] = (),
 ) -> EllipticalForecast:
     """A forecast without checks or copies, of sound arrays that nothing will change."""
-    mean.setflags(False)
-    covariance.setflags(False)
+    mean.setflags(write=False)
+    covariance.setflags(write=False)
     forecast = object.__new__(EllipticalForecast)
     fields = {"mean": mean, "covariance": covariance, "nu": nu, "_names": names}
     object.__setattr__(forecast, "__dict__", fields)

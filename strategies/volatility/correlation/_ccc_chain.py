@@ -179,7 +179,7 @@ class CccChain:
         )  # fmt: skip
         if isnan(determinants):
             return False
-        figures.setflags(False)
+        figures.setflags(write=False)
         eta = 1 / self._nu if self._nu else 0.0
         eta, loglik = fit_tails(tables.distances, weights, float(n), eta, search)
         self._returns, self._rows, self._whole = returns, rows, None
