@@ -24,7 +24,6 @@ class Path:
         self.history = history
         self.assets, self.cells = extents(n)
         self.matrices = aligned(steps, len(self.cells))
-        self.slopes = self.matrices  # unless a model needs both at once
         span = BLOCK if isinstance(self.assets, tuple) else 1
         self.work, series = aligned(span * (n + 3), n), aligned(n + 3, steps)
         self.terms, self.pulls = series[:3], series[3:]
@@ -41,12 +40,14 @@ class Path:
         *,
         as_correlation: bool = False,
         differentiate: bool = False,
-        pull: bool = False,
     ) -> tuple[float, float]:
-        """The weighted log-likelihood of the errors under the matrices, and its slope in eta."""
+        """The weighted log-likelihood of the errors under the matrices, and its slope in eta.
+
+        To `differentiate` is to replace the matrices by the derivatives in them.
+        """
         return path_likelihood(
             self.assets, self.matrices, errors, self.history.weights, eta, as_correlation,
-            differentiate, pull, self.work, self.terms, self.slopes, self.pulls,
+            differentiate, False, self.work, self.terms, self.matrices, self.pulls,
         )  # fmt: skip
 
     def densities(self) -> Floats:
